@@ -1,0 +1,60 @@
+"""What the pipeline reports. Positions are samples at 24 kHz since the stream began."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .cues import Cues
+
+EndedBy = Literal["change", "max_length", "gap", "end"]
+PassageEnd = Literal["quiet", "gap", "max_length", "end"]
+
+
+@dataclass(frozen=True)
+class Span:
+    """Where a segment lies. Frames are counted over the audio that was heard, without gaps."""
+
+    start: int
+    end: int
+    first_frame: int
+    stop_frame: int
+    e_value: float | None
+    ended_by: EndedBy
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of one power, and what it sounds like."""
+
+    span: Span
+    rms_dbfs: float
+    peak_dbfs: float
+    bands_dbfs: tuple[float, ...] | None  # None when it is too short for a spectrum
+    spread_db: float | None
+    excess_db: float | None  # None while the background is being learnt
+    cues: Cues | None  # of its most boat-like moment
+    boat_score: float | None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A stretch with no audio."""
+
+    start: int
+    end: int
+    cause: str
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A boat. It is reported twice: when it is noticed, with no `end`, and when it has gone."""
+
+    number: int
+    start: int
+    raised: int  # when this report was decided
+    score: float
+    cues: Cues
+    end: int | None = None
+    ended_by: PassageEnd | None = None
+
+
+Event = Segment | Gap | Passage

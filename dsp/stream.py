@@ -1,0 +1,178 @@
+"""Tile an endless stream with segments and gaps, never taking one back."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from .events import EndedBy, Gap, Span
+from .jit import Samples
+from .settings import SegmenterSettings
+from .ticks import FRAME, FRAME_RATE
+from .window import Cut, SlidingWindow, frames_in
+
+_PIN_REACH = 8 * FRAME_RATE  # how far from where it was asked for a boundary may lie
+_BOUNDARIES_KEPT = 512
+
+
+class Boundary(NamedTuple):
+    """A published edge. Its two positions differ where a gap lies between the segments."""
+
+    frame: int
+    before: int
+    after: int
+
+
+class _Break(NamedTuple):
+    frame: int
+    gap: Gap
+
+
+class StreamSegmenter:
+    """Every hop, searches the window and publishes the changes that have settled.
+
+    The window runs over the frames that were heard, straight across short gaps and across cuts
+    made only for length, so neither hides a change next to it.
+
+    `pin` asks for a boundary near a frame. It is answered, in order, by a `Boundary` among the
+    results. If `urgent`, the answer does not wait for the hop or the settling time.
+    """
+
+    def __init__(self, settings: SegmenterSettings, urgent: bool, position: int) -> None:
+        self._window = SlidingWindow(settings)
+        self._hop, self._settle = frames_in(settings.hop_s), frames_in(settings.settle_s)
+        self._shortest = frames_in(settings.min_segment_s)
+        self._longest = max(
+            2 * self._shortest, math.floor(settings.max_segment_s * FRAME_RATE + 1e-6)
+        )
+        self._urgent = urgent
+        self._edges = deque([Boundary(0, position, position)], maxlen=_BOUNDARIES_KEPT)
+        self._breaks: deque[_Break] = deque()  # gaps not yet published
+        self._pins: deque[tuple[int, bool]] = deque()
+        self._last_pinned = 0
+        self._results: list[Span | Gap | Boundary] = []
+        self.position = position
+        self.searches = 0
+
+    @property
+    def heard(self) -> int:
+        """Frames of sound so far."""
+        return self._window.heard
+
+    @property
+    def published(self) -> int:
+        """The position up to which the stream is tiled."""
+        return self._edges[-1].after
+
+    def take(self) -> list[Span | Gap | Boundary]:
+        """The results since the last call."""
+        results, self._results = self._results, []
+        return results
+
+    def hear(self, power: Samples, length: int) -> None:
+        """Add `length` samples of sound, given by the mean squares of their frames."""
+        self.position += length
+        while len(power):
+            count = self._hop - self.heard % self._hop
+            self._window.extend(power[:count])
+            power = power[count:]
+            if self.heard % self._hop == 0:
+                self._publish(self.heard - self._settle)
+
+    def skip(self, length: int, cause: str) -> None:
+        """Add `length` samples with no sound. Gaps that touch become one."""
+        start, self.position = self.position, self.position + length
+        if self._breaks and self._breaks[-1].frame == self.heard:
+            earlier = self._breaks.pop().gap
+            start = earlier.start
+            # A failing device often gives zeros first and last. The failure is the news.
+            cause = cause if earlier.cause == "silence" else earlier.cause
+        self._breaks.append(_Break(self.heard, Gap(start, self.position, cause)))
+        if self.position - start >= self._settle * FRAME:
+            self._publish(self.heard)
+            self._window.origin = self.heard
+
+    def pin(self, frame: int, closing: bool) -> None:
+        """Ask for the boundary nearest to `frame`. A closing one lies after the last answer."""
+        self._pins.append((min(frame, self.heard), closing))
+        if self._urgent:
+            self._publish(
+                max(self.heard - self._settle, min(frame + FRAME_RATE, self.heard - FRAME_RATE))
+            )
+
+    def finish(self) -> None:
+        """Publish everything."""
+        self._publish(self.heard, final=True)
+
+    def _publish(self, horizon: int, final: bool = False) -> None:
+        """Publish what lies at or before the frame `horizon`."""
+        self.searches += 1
+        cuts = self._window.changes()
+        patient = 0 if self._urgent or horizon == self.heard else _PIN_REACH
+        due = [frame for frame, _ in self._pins if frame + patient <= horizon]
+        for frame in due:
+            self._provide_cut(cuts, frame, horizon, final)
+        self._tile(deque(cuts), horizon, final)
+        for _ in due:
+            frame, closing = self._pins[0]
+            allowed = [edge for edge in self._edges if edge.frame >= self._last_pinned + closing]
+            if not allowed:
+                break
+            edge = min(allowed, key=lambda edge: abs(edge.frame - frame))
+            self._pins.popleft()
+            self._last_pinned = edge.frame
+            self._results.append(edge)
+
+    def _provide_cut(self, cuts: list[Cut], frame: int, horizon: int, final: bool) -> None:
+        """Add a cut near `frame` unless there is an edge there already."""
+        walls = [edge.frame for edge in (*self._edges, *self._breaks, *cuts)]
+        walls += [self.heard] if final else []
+        if any(abs(wall - frame) <= _PIN_REACH and wall <= horizon for wall in walls):
+            return
+        first = max(frame - _PIN_REACH // 2, self._edges[-1].frame + self._shortest)
+        if cut := self._window.likeliest_change(
+            walls, first, min(frame + _PIN_REACH // 2, horizon)
+        ):
+            cuts.append(cut)
+            cuts.sort()
+
+    def _tile(self, cuts: deque[Cut], horizon: int, final: bool) -> None:
+        while True:
+            opened = self._edges[-1].frame
+            while cuts and cuts[0].frame < opened + self._shortest:
+                self._move_origin(min(cuts.popleft().frame, opened))
+            wall = self._breaks[0].frame if self._breaks else self.heard
+            cut = cuts[0] if cuts and cuts[0].frame <= wall - self._shortest else None
+            stop = cut.frame if cut else wall
+            if stop > opened + self._longest:
+                # Wait until a change just after the limit would have shown, and leave it room.
+                if min(stop, opened + self._longest + self._shortest) > horizon:
+                    return
+                self._close(min(opened + self._longest, stop - self._shortest), None, "max_length")
+            elif stop > max(horizon, opened):
+                return
+            elif cut:
+                self._close(stop, cut.e_value, "change")
+                self._move_origin(cuts.popleft().frame)
+            elif self._breaks:
+                gap = self._breaks[0].gap
+                self._close(stop, None, "gap", gap.start)
+                if stop == self.heard and not final:
+                    return  # the gap is still growing
+                self._results.append(self._breaks.popleft().gap)
+                self._edges[-1] = self._edges[-1]._replace(after=gap.end)
+            else:
+                if final:
+                    self._close(stop, None, "end", self.position)
+                return
+
+    def _move_origin(self, frame: int) -> None:
+        self._window.origin = max(self._window.origin, frame)
+
+    def _close(
+        self, frame: int, e_value: float | None, ended_by: EndedBy, end: int | None = None
+    ) -> None:
+        opened = self._edges[-1]
+        if frame > opened.frame:
+            end = opened.after + (frame - opened.frame) * FRAME if end is None else end
+            self._results.append(Span(opened.after, end, opened.frame, frame, e_value, ended_by))
+            self._edges.append(Boundary(frame, end, end))
