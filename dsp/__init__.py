@@ -16,24 +16,19 @@ from .settings import Band, DetectorSettings, Hydrophone, Section, SegmenterSett
 from .simulation import simulate
 from .ticks import (
     BAND_CENTRES_HZ,
-    BAND_EDGES_HZ,
-    BIN_HZ,
-    FINE_BINS,
     FRAME_RATE,
     RATE,
     Ticks,
     decibels,
+    sound_mask,
     sound_power,
 )
 
 __all__ = [
     "BAND_CENTRES_HZ",
-    "BAND_EDGES_HZ",
-    "BIN_HZ",
     "CLIP_LEVEL",
     "DEMO_BOAT_S",
     "DEMO_WHALE_S",
-    "FINE_BINS",
     "FRAME_RATE",
     "RATE",
     "Analyser",
@@ -63,5 +58,6 @@ __all__ = [
     "segment",
     "significance",
     "simulate",
+    "sound_mask",
     "sound_power",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 from .cues import OCTAVES, WINDOW_S, Cues
 from .events import Segment, Span
 from .jit import Indices, Samples
-from .ticks import FRAME, FRAME_RATE, SLICE, SLICE_RATE, SOUND, decibels
+from .ticks import FRAME, FRAME_RATE, SLICE, SLICE_RATE, decibels, sound_mask
 
 _SLICE_FRAMES = SLICE // FRAME
 _SLICE_STARTS = np.arange(SLICE_RATE) * _SLICE_FRAMES
@@ -37,8 +37,7 @@ class Describer:
 
     def add(self, tick: np.void, frame: int, background_db: float | None) -> None:
         """Keep a tick whose first frame of sound is `frame`."""
-        heard = tick["state"] == SOUND
-        heard[-(-tick["length"] // FRAME) :] = False
+        heard = sound_mask(tick)
         if heard.all():
             starts, bands = _SLICE_STARTS, tick["bands"].copy()
         elif heard.any():

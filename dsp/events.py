@@ -48,7 +48,6 @@ class Gap:
 class Passage:
     """A boat. It is reported twice: when it is noticed, with no `end`, and when it has gone."""
 
-    number: int
     start: int
     raised: int  # when this report was decided
     score: float

@@ -35,7 +35,6 @@ class Interpreter:
         self._detector = Detector(detector)
         self._describer = Describer()
         self._unplaced: deque[tuple[Decision, int]] = deque()  # each with when it was decided
-        self._passages = 0
         self.passage: Passage | None = None
         """The passage that has been reported and has not ended."""
 
@@ -44,6 +43,12 @@ class Interpreter:
         """The broadband level of the background, or None while it is being learnt."""
         levels = self._detector.background.levels
         return None if levels is None else levels.total
+
+    @property
+    def settled(self) -> int:
+        """No event that is still to come begins before this position."""
+        settled = self.segmenter.settled
+        return settled if self.passage is None else min(settled, self.passage.start)
 
     def push(self, ticks: Ticks) -> list[Event]:
         """Take the next ticks."""
@@ -95,10 +100,7 @@ class Interpreter:
     def _place(self, edge: Boundary) -> Passage:
         decision, raised = self._unplaced.popleft()
         if self.passage is None:
-            self._passages += 1
-            self.passage = Passage(
-                self._passages, edge.after, raised, decision.score, decision.cues
-            )
+            self.passage = Passage(edge.after, raised, decision.score, decision.cues)
             return self.passage
         opened, self.passage = self.passage, None
         return replace(

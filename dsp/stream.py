@@ -59,9 +59,12 @@ class StreamSegmenter:
         return self._window.heard
 
     @property
-    def published(self) -> int:
-        """The position up to which the stream is tiled."""
-        return self._edges[-1].after
+    def settled(self) -> int:
+        """The stream is tiled up to here, and no waiting pin will be answered before here."""
+        if not self._pins:
+            return self._edges[-1].after
+        earlier = (edge for edge in reversed(self._edges) if edge.frame <= self._pins[0][0])
+        return next(earlier, self._edges[0]).before
 
     def take(self) -> list[Span | Gap | Boundary]:
         """The results since the last call."""

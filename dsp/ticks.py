@@ -45,10 +45,15 @@ def decibels(power: float) -> float:
     return 10 * math.log10(max(power, LEAST_POWER))
 
 
+def sound_mask(ticks: Ticks | np.void) -> NDArray[np.bool_]:
+    """Which frames hold sound: shape (100,) for a tick, and (n, 100) for n of them."""
+    mask: NDArray[np.bool_] = ticks["state"] == SOUND
+    return mask & (np.asarray(ticks["length"])[..., None] > _FRAME_STARTS)
+
+
 def sound_power(ticks: Ticks | np.void) -> NDArray[np.float32]:
     """The mean squares of the frames that hold sound, in order."""
-    present = _FRAME_STARTS < np.asarray(ticks["length"])[..., None]
-    power: NDArray[np.float32] = ticks["power"][present & (ticks["state"] == SOUND)]
+    power: NDArray[np.float32] = ticks["power"][sound_mask(ticks)]
     return power
 
 

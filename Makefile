@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+# A strict editable install links file by file, so it is redone when the list of files changes.
+FILES := $(shell find dsp protocols service -name '*.py' | sort | cksum | cut -d' ' -f1)
+EDITABLE := --config-settings editable_mode=strict -e
+LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd prometheus
+
+.PHONY: demo test lint bench soak install packages clean
+
+demo: install
+	$(BIN)/hydroseg demo
+
+test: packages $(VENV)/dev-$(FILES)
+	$(BIN)/pytest -n 3
+
+lint: $(VENV)/dev-$(FILES)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p hydroseg.dsp -p hydroseg.protocols -p hydroseg.service
+
+bench: packages $(VENV)/dev-$(FILES)
+	$(PIP) $(EDITABLE) '.[peers]'
+	$(BIN)/python -m benchmarks
+
+soak: $(VENV)/dev-$(FILES)
+	$(BIN)/python -m benchmarks soak
+
+install: $(VENV)/base-$(FILES)
+
+packages:
+	@.ci/debian-packages $(LIVE_PACKAGES) || echo "The tests that need those packages will skip."
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/debian-packages python3-venv
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/base-$(FILES): pyproject.toml | $(BIN)/pip
+	$(PIP) $(EDITABLE) .
+	@rm -f $(VENV)/base-* && touch $@
+
+$(VENV)/dev-$(FILES): pyproject.toml | $(BIN)/pip
+	$(PIP) $(EDITABLE) '.[dev]'
+	@rm -f $(VENV)/base-* $(VENV)/dev-* && touch $@ $(VENV)/base-$(FILES)

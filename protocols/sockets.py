@@ -1,0 +1,119 @@
+"""Sockets with the options that a poor link and a hostile network call for."""
+
+import errno
+import logging
+import socket as sockets
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import zmq
+
+from .keys import KeyPair
+
+Socket = zmq.Socket[bytes]
+Context = zmq.Context[Socket]
+
+# ZeroMQ drops the connection of a peer that sends more, before the frame takes any memory.
+_MAX_FRAME_BYTES = 4 << 20
+_FRAMES_PER_TURN = 64
+
+
+class ServerKeys(NamedTuple):
+    """A station's own keys, and the public keys of those who may listen."""
+
+    own: KeyPair
+    allowed: Collection[bytes]
+
+
+class ClientKeys(NamedTuple):
+    """A subscriber's own keys, and the public key of the station."""
+
+    own: KeyPair
+    station: bytes
+
+
+class Server:
+    """The context that a station's sockets share, which turns away every unlisted client."""
+
+    def __init__(self, keys: ServerKeys | None = None) -> None:
+        self._context: Context = zmq.Context()
+        self._keys = keys
+        self._authenticator = None
+        self.denied = 0
+        """Connections refused for an unlisted key."""
+        if keys is not None:
+            from zmq.auth.thread import ThreadAuthenticator  # loads asyncio
+
+            quiet = logging.Logger("hydroseg.zap", logging.ERROR)
+            self._authenticator = ThreadAuthenticator(self._context, log=quiet)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback("*", self)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """Whether the client with this public key may connect. The authenticator calls it."""
+        allowed = self._keys is not None and key in self._keys.allowed
+        self.denied += not allowed
+        return allowed
+
+    def bind(self, kind: int, endpoint: str, queue: int) -> Socket:
+        """A bound socket that queues at most `queue` messages for each peer. Raises OSError."""
+        socket = _new_socket(self._context, kind, endpoint)
+        socket.sndhwm, socket.rcvhwm = queue, 8
+        if self._keys is not None:
+            socket.curve_publickey, socket.curve_secretkey = self._keys.own
+            socket.curve_server = True
+            socket.zap_domain = b"hydroseg"
+            socket.zap_enforce_domain = True  # with no authenticator, refuse rather than admit
+        try:
+            _refuse_live_ipc(endpoint)
+            socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+        except (zmq.ZMQError, OSError) as error:
+            socket.close()
+            raise OSError(error.errno, zmq.strerror(error.errno or errno.EINVAL)) from None
+        return socket
+
+    def close(self) -> None:
+        """Call this after closing the sockets."""
+        if self._authenticator is not None:
+            self._authenticator.stop()
+        self._context.destroy()
+
+
+def connect(context: Context, kind: int, endpoint: str, keys: ClientKeys | None) -> Socket:
+    """A socket that connects to a station, and keeps trying."""
+    socket = _new_socket(context, kind, endpoint)
+    socket.reconnect_ivl_max = 2000
+    if keys is not None:
+        socket.curve_publickey, socket.curve_secretkey = keys.own
+        socket.curve_serverkey = keys.station
+    try:
+        socket.connect(endpoint)
+    except zmq.ZMQError as error:
+        socket.close()
+        raise ValueError(f"can't connect to {endpoint}: {zmq.strerror(error.errno)}") from None
+    return socket
+
+
+def waiting(socket: Socket) -> Iterator[list[bytes]]:
+    """The messages that have come. A flood is taken in turns, so that it starves nothing else."""
+    for _ in range(_FRAMES_PER_TURN):
+        if not socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            return
+        yield socket.recv_multipart()
+
+
+def _new_socket(context: Context, kind: int, endpoint: str) -> Socket:
+    socket = context.socket(kind)
+    socket.linger = 0
+    socket.maxmsgsize = _MAX_FRAME_BYTES
+    socket.ipv6 = "[" in endpoint
+    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 120
+    return socket
+
+
+def _refuse_live_ipc(endpoint: str) -> None:
+    """ZeroMQ would silently take over the path from the process that is serving on it."""
+    if endpoint.startswith("ipc://"):
+        with sockets.socket(sockets.AF_UNIX) as probe:
+            if probe.connect_ex(endpoint.removeprefix("ipc://")) == 0:
+                raise OSError(errno.EADDRINUSE, "in use")

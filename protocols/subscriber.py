@@ -1,0 +1,153 @@
+"""Follow stations from Python."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Self
+
+import zmq
+
+from .endpoints import DEFAULT_ENDPOINT, check_endpoint
+from .keys import load_key_pair, load_public_key
+from .link import Link, Notice
+from .messages import KINDS, Message
+from .places import PlaceFile
+from .sequencer import Place
+from .sockets import ClientKeys, Context
+
+_log = logging.getLogger(__name__)
+_TURN_S = 0.25
+
+
+class Subscriber:
+    """Iterates over the messages of one or more stations: every event once, and in order.
+
+    Holes are filled from the station's journal. Use it from one thread.
+
+    endpoints: one address for each station, the one that it publishes on.
+    kinds: the kinds to yield. The default is all, `status` too.
+    key: our `.key_secret` file, for stations that encrypt.
+    station_key: the station's `.key` file, or such a file for each endpoint.
+    place_file: keeps our place, so that the next subscriber goes on from there. A message counts
+        as handled once the next one is asked for, or the subscriber is closed without an error.
+    from_start: where no place is kept, begin with the oldest event held and not with the next.
+    quiet_s: a station is reported as quiet after this long without a heartbeat.
+    on_notice: is told of quiet stations, lost events and the like. The default logs a warning.
+    """
+
+    def __init__(
+        self,
+        endpoints: str | Iterable[str] = DEFAULT_ENDPOINT,
+        kinds: Iterable[str] | None = None,
+        *,
+        key: Path | str | None = None,
+        station_key: Path | str | Mapping[str, Path | str] | None = None,
+        place_file: Path | str | None = None,
+        from_start: bool = False,
+        quiet_s: float = 20.0,
+        on_notice: Callable[[Notice], None] = _log.warning,
+    ) -> None:
+        addresses = [endpoints] if isinstance(endpoints, str) else list(endpoints)
+        if not addresses:
+            raise ValueError("name at least one endpoint")
+        self._kinds = {kinds} if isinstance(kinds, str) else set(kinds or KINDS)
+        if unknown := self._kinds.difference(KINDS):
+            raise ValueError(f"unknown kind {min(unknown)!r}: choose from {', '.join(KINDS)}")
+        if not quiet_s > 0:
+            raise ValueError(f"quiet_s must be above 0, not {quiet_s}")
+        keys = {check_endpoint(at): _keys_for(at, key, station_key) for at in addresses}
+        self._file = None if place_file is None else PlaceFile(Path(place_file))
+        places = self._file.places if self._file else {}
+        self._handed_over: dict[str, Place] = {}
+        self._context: Context = zmq.Context()
+        try:
+            self._links = [
+                Link(self._context, at, keys[at], places.get(at), from_start, quiet_s, on_notice)
+                for at in keys
+            ]
+        except ValueError:
+            self._context.destroy()
+            raise
+
+    @property
+    def refused(self) -> int:
+        """How many malformed or oversized messages have been dropped."""
+        return sum(link.refused for link in self._links)
+
+    @property
+    def quiet(self) -> list[str]:
+        """The endpoints of the stations that have gone quiet."""
+        return [link.endpoint for link in self._links if link.quiet]
+
+    def receive(self, timeout_s: float | None = None) -> Message | None:
+        """The next message, or None if none came in time."""
+        deadline = math.inf if timeout_s is None else time.monotonic() + timeout_s
+        while True:
+            self._save()
+            if (message := self._next_ready()) is not None:
+                return message
+            for link in self._links:
+                link.turn()
+            if (message := self._next_ready()) is not None:
+                return message
+            if (left_s := deadline - time.monotonic()) <= 0:
+                return None
+            sockets = [socket for link in self._links for socket in link.sockets]
+            zmq.select(sockets, [], [], min(left_s, _TURN_S))
+
+    def close(self) -> None:
+        self._save()
+        for link in self._links:
+            link.close()
+        self._context.destroy()
+
+    def __iter__(self) -> Iterator[Message]:
+        return self
+
+    def __next__(self) -> Message:
+        message = None if self._context.closed else self.receive()
+        if message is None:
+            raise StopIteration
+        return message
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if error_type is not None:
+            self._handed_over.clear()  # the last message may not have been dealt with
+        self.close()
+
+    def _next_ready(self) -> Message | None:
+        for link in self._links:
+            while link.sequencer.ready:
+                message, place = link.sequencer.ready.popleft()
+                if place is not None:
+                    self._handed_over[link.endpoint] = place
+                if isinstance(message, Message) and message.kind in self._kinds:
+                    return message
+        return None
+
+    def _save(self) -> None:
+        while self._file is not None and self._handed_over:
+            try:
+                self._file.save(*self._handed_over.popitem())
+            except OSError as error:
+                _log.warning("can't save our place, so a restart may repeat events: %s", error)
+
+
+def _keys_for(
+    endpoint: str,
+    key: Path | str | None,
+    station_key: Path | str | Mapping[str, Path | str] | None,
+) -> ClientKeys | None:
+    if (key is None) != (station_key is None):
+        raise ValueError("encryption needs both our own secret key and the station's public key")
+    theirs = station_key.get(endpoint) if isinstance(station_key, Mapping) else station_key
+    if key is None:
+        return None
+    if theirs is None:
+        raise ValueError(f"no station key is given for {endpoint}")
+    return ClientKeys(load_key_pair(key), load_public_key(theirs))

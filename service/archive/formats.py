@@ -1,0 +1,160 @@
+"""The forms that `hydroseg segment` writes its findings in."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+from hydroseg.dsp import RATE
+from hydroseg.protocols import Alert, Event, Gap, printable
+
+from ..config import Config
+from ..csvrows import EventCsv, as_text
+
+
+class Row(NamedTuple):
+    message: Event
+    file: Path
+    rate: int
+    offset_s: float  # in that file
+    begin_s: float  # in the output's files laid end to end, as an audio editor shows them
+    end_s: float
+
+
+class Writer:
+    """Writes its heading when it is made, and then a row at a time."""
+
+    suffix = ""
+    is_labels = False
+    """Labels are laid over audio, so a finding that crosses into a file is shown there too."""
+
+    def __init__(self, out: TextIO, config: Config) -> None:
+        self._out, self._config = out, config
+        self._begin()
+
+    def _begin(self) -> None:
+        """Write the heading, where the format has one."""
+
+    def write(self, row: Row) -> None:
+        """Write a segment, a gap or a whole passage. A passage's `start` message adds nothing."""
+        if row.message.end_s is not None and (not self.is_labels or row.end_s > row.begin_s):
+            self._write(row)
+
+    def _write(self, row: Row) -> None:
+        raise NotImplementedError
+
+
+def _fields(row: Row) -> dict[str, object]:
+    return row.message.model_dump(mode="json") | {"file": str(row.file), "offset_s": row.offset_s}
+
+
+def _label(message: Event) -> str:
+    if isinstance(message, Alert):
+        return "boat"
+    return (
+        f"gap ({message.cause})"
+        if isinstance(message, Gap)
+        else f"segment {message.rms_dbfs:.1f} dBFS"
+    )
+
+
+class JsonLines(Writer):
+    suffix = ".jsonl"
+
+    def write(self, row: Row) -> None:
+        self._out.write(json.dumps(_fields(row), separators=(",", ":")) + "\n")
+
+
+class Csv(Writer):
+    suffix = ".csv"
+
+    def _begin(self) -> None:
+        self._csv = EventCsv(self._out, ["file", "offset_s"])
+
+    def _write(self, row: Row) -> None:
+        self._csv.write(_fields(row))
+
+
+class Table(Writer):
+    """Fixed columns, so that an archive's rows can be printed as they come."""
+
+    suffix = ".txt"
+    _ROW = "{:>10}  {:>9}  {:<19}  {:<7}  {:>6}  {:>6}  {}"
+
+    def _begin(self) -> None:
+        self._file: Path | None = None
+
+    def _write(self, row: Row) -> None:
+        message = row.message
+        if row.file != self._file:
+            heading = ("offset s", "length s", "time (UTC)", "kind", "dBFS", "excess", "notes")
+            self._out.write(f"{'' if self._file is None else chr(10)}{printable(str(row.file))}\n")
+            self._out.write(self._ROW.format(*heading) + "\n")
+            self._file = row.file
+        kind, level, excess = message.kind.replace("alert", "BOAT"), "", ""
+        if isinstance(message, Alert):
+            notes = f"score {message.score:.2f}: {message.reason}"
+        elif isinstance(message, Gap):
+            notes = message.cause
+        else:
+            level = f"{message.rms_dbfs:.1f}"
+            excess = "" if message.excess_db is None else f"{message.excess_db:+.1f}"
+            notes = (
+                ""
+                if message.rms_db_re_1upa is None
+                else f"{message.rms_db_re_1upa:.1f} dB re 1 µPa"
+            )
+        time = f"{message.start_time:%Y-%m-%d %H:%M:%S}" if message.start_time else "unknown"
+        length = f"{(message.end_s or 0) - message.start_s:.2f}"
+        cells = (f"{row.offset_s:.2f}", length, time, kind, level, excess, notes)
+        self._out.write(self._ROW.format(*cells).rstrip() + "\n")
+
+
+class Raven(Writer):
+    suffix = ".selections.txt"
+    is_labels = True
+
+    def _begin(self) -> None:
+        self._count = 0
+        columns = (
+            "Selection",
+            "View",
+            "Channel",
+            "Begin Time (s)",
+            "End Time (s)",
+            "Low Freq (Hz)",
+        )
+        columns2 = ("High Freq (Hz)", "Begin File", "File Offset (s)", "Annotation")
+        self._out.write("\t".join((*columns, *columns2)) + "\n")
+
+    def _write(self, row: Row) -> None:
+        self._count += 1
+        band = self._config.band
+        high = min(band.lowpass_hz or RATE / 2, row.rate / 2)
+        low = band.highpass_hz if band.highpass_hz < high else 0.0
+        place = (
+            self._count,
+            "Spectrogram 1",
+            self._config.channel,
+            f"{row.begin_s:.6f}",
+            f"{row.end_s:.6f}",
+        )
+        name = as_text(printable(row.file.name)).replace('"', "'")
+        rest = (f"{low:.1f}", f"{high:.1f}", name, f"{row.offset_s:.6f}", _label(row.message))
+        self._out.write("\t".join(map(str, (*place, *rest))) + "\n")
+
+
+class Audacity(Writer):
+    suffix = ".labels.txt"
+    is_labels = True
+
+    def _write(self, row: Row) -> None:
+        self._out.write(f"{row.begin_s:.6f}\t{row.end_s:.6f}\t{_label(row.message)}\n")
+
+
+WRITERS: dict[str, type[Writer]] = {
+    "table": Table,
+    "csv": Csv,
+    "json": JsonLines,
+    "raven": Raven,
+    "audacity": Audacity,
+}

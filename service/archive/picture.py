@@ -1,0 +1,37 @@
+"""What a recording's figure shows, gathered in memory that does not grow with the audio."""
+
+import numpy as np
+
+from hydroseg.dsp import RATE, Passage, Segment
+
+from ..recordings.recording import Recording
+from .analysis import Finding
+from .spectrogram import HOP, ROW_EDGES_HZ, Columns
+
+_COLUMNS = 1400
+
+
+def column_size(recording: Recording) -> int:
+    """Samples in a column."""
+    return HOP * max(1, -(-recording.length // (_COLUMNS * HOP)))
+
+
+class Picture:
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self.column = column_size(recording)
+        self.sums = np.zeros((max(1, -(-recording.length // self.column)), len(ROW_EDGES_HZ) + 1))
+        self.steps: list[tuple[float, float, float]] = []  # each segment's start, end and level
+        self.changes_s: list[float] = []
+        self.passages_s: list[tuple[float, float]] = []
+
+    def add(self, columns: Columns | None, findings: list[Finding]) -> None:
+        if columns is not None:
+            self.sums[columns.first : columns.first + len(columns.sums)] += columns.sums
+        for _, event in findings:
+            if isinstance(event, Segment):
+                self.steps.append((event.span.start / RATE, event.span.end / RATE, event.rms_dbfs))
+                if event.span.ended_by == "change":
+                    self.changes_s.append(event.span.end / RATE)
+            elif isinstance(event, Passage) and event.end is not None:
+                self.passages_s.append((event.start / RATE, event.end / RATE))

@@ -1,0 +1,83 @@
+"""Where chunks are summarised: here, on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hydroseg.dsp import RATE, Analyser, Band
+
+from .. import version
+from ..errors import Failure, UsageError
+from ..process import die_with_parent
+from .chunks import Chunk, Summary, summarise
+
+Mapper = Callable[[Iterable[Chunk]], Iterator[Summary]]
+_AHEAD = 3  # chunks in hand for each worker, which bounds the memory
+_CONNECT_S = 10
+
+
+@contextmanager
+def chunk_mapper(jobs: int, scheduler: str | None) -> Iterator[Mapper]:
+    """A function that summarises chunks, and yields them in order. Enter it before any thread."""
+    if scheduler is not None:
+        with _cluster(scheduler) as mapper:
+            yield mapper
+    elif jobs == 1:
+        yield partial(map, summarise)
+    else:
+        Analyser(Band()).push(np.ones(2 * RATE))  # forked workers share the loaded kernels
+        context = multiprocessing.get_context("fork")
+        pool = ProcessPoolExecutor(jobs, context, die_with_parent, (os.getpid(),))
+        try:
+            pool.submit(int).result()  # forks them all now
+            yield partial(_in_order, partial(pool.submit, summarise), jobs)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _in_order(
+    submit: Callable[[Chunk], Any], workers: int, chunks: Iterable[Chunk]
+) -> Iterator[Summary]:
+    futures: deque[Any] = deque()
+    try:
+        for chunk in chunks:
+            futures.append(submit(chunk))
+            if len(futures) > _AHEAD * workers:
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    except Exception as error:  # whatever kills a worker arrives here, in the pool's own classes
+        raise Failure(f"a worker failed: {error!r}") from None
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Mapper]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError("--scheduler needs Dask: install hydroseg with its [dask] extra") from None
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise Failure(f"can't reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _CONNECT_S)
+            versions = set(client.run(version).values())
+        except Exception as error:
+            raise Failure(
+                f"the cluster at {address} has no worker that can run hydroseg: {error}"
+            ) from None
+        if versions != {version()}:
+            raise Failure(
+                f"the cluster runs hydroseg {', '.join(versions)}, and this is {version()}"
+            )
+        threads = sum(client.nthreads().values())
+        yield partial(_in_order, partial(client.submit, summarise, pure=False), threads)

@@ -1,0 +1,70 @@
+"""The command line. Each command imports what it needs when it runs, so `--help` is quick."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import version
+from ..errors import Failure, cause
+from . import analyse, listen, serve, setup
+from .terminal import log_to_stderr
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    serve.run,
+    serve.replay,
+    serve.demo,
+    listen.listen,
+    listen.events,
+    analyse.segment,
+    analyse.calibrate,
+    setup.devices,
+    setup.check,
+    setup.keygen,
+    listen.schema,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hydroseg {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    show_version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Hydrophone monitoring: cuts sound where its power changes, and alerts on boats."""
+
+
+def main() -> None:
+    # Our matrices are tiny, and idle BLAS threads would only cost memory and battery.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if cache := os.environ.get("CACHE_DIRECTORY"):  # systemd sets it
+        os.environ.setdefault("NUMBA_CACHE_DIR", cache.split(":")[0])
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log_to_stderr()
+    try:
+        app(prog_name="hydroseg")
+    except Failure as error:
+        logging.getLogger(__name__).error("%s", error)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        logging.getLogger(__name__).error("%s%s", where, cause(error))
+        sys.exit(1)

@@ -1,0 +1,165 @@
+"""The commands that work on recordings without the service."""
+
+import importlib.util
+import io
+import logging
+import os
+import sys
+from contextlib import ExitStack
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, TextIO
+
+from typer import Exit, Option
+
+from ..atomic import replacing
+from ..errors import Failure, UsageError
+from ..process import StopFlag
+from . import options as opt
+from .terminal import progress_bar
+
+_log = logging.getLogger(__name__)
+_ANALYSIS_SETTINGS = {"station", "channel", "band", "segmenter", "detector", "hydrophone"}
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    raven = "raven"
+    audacity = "audacity"
+
+
+Plot = Annotated[Path | None, Option(metavar="PNG", help="Draw a figure to this file.")]
+
+
+def segment(
+    paths: opt.Paths,
+    form: Annotated[
+        Format | None, Option("--format", "-f", help="[default: table, or by the output's ending]")
+    ] = None,
+    output: Annotated[
+        str | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file, or a folder for a result per file, which can be resumed.",
+        ),
+    ] = None,
+    plot: Plot = None,
+    config: opt.ConfigFile = None,
+    channel: opt.Channel = None,
+    beta: opt.Beta = None,
+    sensitivity: opt.Sensitivity = None,
+    stretch: Annotated[
+        int,
+        Option(
+            min=900, max=21_600, metavar="SECONDS", help="The audio judged on each side of a cut."
+        ),
+    ] = 900,
+    timezone: opt.Timezone = None,
+    time_format: opt.TimeFormat = None,
+    start_time: opt.StartTime = None,
+    jobs: opt.Jobs = 1,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Find the segments and boat passages in recordings."""
+    from ..archive.batch import run_batch
+    from ..archive.formats import WRITERS
+    from ..archive.outputs import Folder, OneText
+    from ..archive.pool import chunk_mapper
+    from ..loading import load_config
+    from ..recordings.catalogue import SUFFIXES
+
+    settings = load_config(
+        config, channel=channel, segmenter={"beta": beta}, detector={"sensitivity": sensitivity}
+    )
+    _check_plot(plot)
+    target = None if output in (None, "-") else Path(output or ".")
+    ending = target.suffix.lower() if target else ""
+    if ending in SUFFIXES:
+        raise UsageError(
+            f"--output {output} has a sound file's name, and would overwrite a recording"
+        )
+    writer = WRITERS[
+        form or {".csv": "csv", ".json": "json", ".jsonl": "json"}.get(ending, "table")
+    ]
+    catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
+    with ExitStack() as stack:
+        mapper = stack.enter_context(chunk_mapper(jobs, scheduler))
+        stop = StopFlag().on_signals()
+        total_s = sum(recording.audio_s for recording in catalogue.recordings)
+        advance = stack.enter_context(progress_bar("segmenting", total_s))
+        sink: Folder | OneText
+        if target is not None and _means_folder(str(output)):
+            target.mkdir(parents=True, exist_ok=True)
+            explicit = "max_segment_s" in settings.segmenter.model_fields_set
+            digest = f"{stretch} {explicit} {settings.model_dump_json(include=_ANALYSIS_SETTINGS)}"
+            sink = Folder(target, paths, writer, settings, digest)
+        else:
+            sink = OneText(_open_text(stack, target), writer, settings)
+        run_batch(catalogue, settings, stretch, sink, plot, mapper, advance, stop)
+    if target is not None:
+        _log.info("the results are in %s", target)
+    raise Exit(bool(catalogue.failures))
+
+
+def calibrate(
+    paths: opt.Paths,
+    plot: Plot = None,
+    config: opt.ConfigFile = None,
+    channel: opt.Channel = None,
+    timezone: opt.Timezone = None,
+    time_format: opt.TimeFormat = None,
+    start_time: opt.StartTime = None,
+    jobs: opt.Jobs = 1,
+    scheduler: opt.Scheduler = None,
+) -> None:
+    """Choose beta for a site, from its recordings."""
+    from ..archive.pool import chunk_mapper
+    from ..archive.sweep import sweep_catalogue, sweep_table
+    from ..loading import load_config
+
+    settings = load_config(config, channel=channel)
+    _check_plot(plot)
+    catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
+    total_s = sum(recording.audio_s for recording in catalogue.recordings)
+    with chunk_mapper(jobs, scheduler) as mapper, progress_bar("sweeping beta", total_s) as advance:
+        sweep = sweep_catalogue(catalogue, settings, mapper, advance)
+    if not sweep.frames:
+        raise Failure("the recordings hold only digital silence")
+    print(sweep_table(sweep, settings.segmenter.beta))
+    if plot is not None:
+        from ..archive.figure import draw_sweep
+
+        draw_sweep(sweep, plot)
+        _log.info("drew %s", plot)
+    raise Exit(bool(catalogue.failures))
+
+
+def _means_folder(output: str) -> bool:
+    path = Path(output)
+    return path.is_dir() or output.endswith(os.sep) or not (path.suffix or path.exists())
+
+
+def _open_text(stack: ExitStack, path: Path | None) -> TextIO:
+    if path is None:
+        return sys.stdout
+    path.parent.mkdir(parents=True, exist_ok=True)
+    text = io.TextIOWrapper(
+        stack.enter_context(replacing(path)), "utf-8", "backslashreplace", newline=""
+    )
+    stack.callback(text.detach)
+    return text
+
+
+def _check_plot(path: Path | None) -> None:
+    """Fail now, and not after an hour's work."""
+    if path is None:
+        return
+    if importlib.util.find_spec("matplotlib") is None:
+        raise UsageError("--plot needs matplotlib: install hydroseg with its [plot] extra")
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise UsageError(f"--plot {path} must end in .png, .svg or .pdf")
+    path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,143 @@
+"""The commands that read messages: live, or from the journal."""
+
+import json
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import UsageError
+from ..process import StopFlag
+from . import options as opt
+from .terminal import Printer
+
+
+class Kind(StrEnum):
+    segment = "segment"
+    alert = "alert"
+    gap = "gap"
+    status = "status"
+
+
+class ExportFormat(StrEnum):
+    csv = "csv"
+    json = "json"
+
+
+Kinds = Annotated[list[Kind] | None, Option("--kind", help="Only this kind. May be repeated.")]
+
+
+def listen(
+    endpoints: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[ENDPOINT]...", help="One for each station.  [default: tcp://127.0.0.1:5570]"
+        ),
+    ] = None,
+    kinds: Kinds = None,
+    program: Annotated[
+        str | None,
+        Option(
+            "--exec",
+            metavar="PROGRAM",
+            help="Run it for each event, with the JSON on standard input.",
+        ),
+    ] = None,
+    exec_timeout: Annotated[
+        float, Option(min=0.01, max=86_400, metavar="SECONDS", help="Its time limit.")
+    ] = 10.0,
+    key: Annotated[Path | None, Option(metavar="FILE", help="Our .key_secret file.")] = None,
+    station_keys: Annotated[
+        list[Path] | None,
+        Option(
+            "--station-key",
+            metavar="FILE",
+            help="The station's .key file: one for all, or one for each in order.",
+        ),
+    ] = None,
+    place_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep our place here, and go on from it.")
+    ] = None,
+    from_start: Annotated[
+        bool, Option("--from-start", help="With no place kept, begin at the oldest event.")
+    ] = False,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Follow stations, and get every event once, in order."""
+    stop = StopFlag().on_signals()
+    from hydroseg.protocols import DEFAULT_ENDPOINT, Subscriber
+
+    from ..hook import Hook
+
+    endpoints, keys = endpoints or [DEFAULT_ENDPOINT], station_keys or []
+    if len(keys) not in (0, 1, len(endpoints)):
+        raise UsageError("give --station-key once, or once for each endpoint")
+    wants_status = Kind.status in (kinds or ())
+    hook = None if program is None else Hook(program, exec_timeout)
+    printer = Printer(as_json, every_status=wants_status)
+    try:
+        subscriber = Subscriber(
+            endpoints,
+            kinds,
+            key=key,
+            station_key=dict(zip(endpoints, keys * len(endpoints), strict=False)) or None,
+            place_file=place_file,
+            from_start=from_start,
+        )
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    with subscriber:
+        while not stop.is_set:
+            if (message := subscriber.receive(0.25)) is None:
+                continue
+            printer(message)
+            if hook is not None and (wants_status or message.kind != "status"):
+                hook.run(message.model_dump_json())
+            elif printer.closed and hook is None:
+                raise BrokenPipeError(32, "standard output was closed")  # our place stays before it
+
+
+def events(
+    config: opt.ConfigFile = None,
+    state_dir: opt.StateDir = None,
+    kinds: Kinds = None,
+    since: Annotated[
+        str | None, Option(metavar="TIME", help="As 2026-05-01T06:30Z. UTC unless it says.")
+    ] = None,
+    until: Annotated[
+        str | None, Option(metavar="TIME", help="Only events that began before this.")
+    ] = None,
+    form: Annotated[
+        ExportFormat, Option("--format", help="json is one message a line.")
+    ] = ExportFormat.csv,
+    as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
+) -> None:
+    """Export the journal. The daemon may be running."""
+    from ..csvrows import EventCsv
+    from ..database import FILE_NAME, export
+    from ..loading import load_config
+    from ..recordings.naming import parse_time
+
+    if Kind.status in (kinds or ()):
+        raise UsageError("status messages are not journalled: follow them with `hydroseg listen`")
+    bodies = export(
+        load_config(config, state_dir=state_dir).state_dir / FILE_NAME,
+        [kind.value for kind in kinds or Kind],
+        None if since is None else parse_time(since, "--since"),
+        None if until is None else parse_time(until, "--until"),
+    )
+    if as_json or form is ExportFormat.json:
+        sys.stdout.writelines(f"{body}\n" for body in bodies)
+    else:
+        table = EventCsv(sys.stdout)
+        for body in bodies:
+            table.write(json.loads(body))
+
+
+def schema() -> None:
+    """Print the messages' JSON Schema."""
+    from hydroseg.protocols import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

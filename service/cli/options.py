@@ -1,0 +1,71 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from .terminal import track_files
+
+if TYPE_CHECKING:
+    from ..recordings.catalogue import Catalogue
+
+ConfigFile = Annotated[
+    Path | None, Option("--config", "-c", metavar="FILE", help="A TOML configuration file.")
+]
+Device = Annotated[str | None, Option(metavar="NAME", help="The input's name, or a part of it.")]
+Channel = Annotated[
+    int | None, Option(metavar="N", help="The channel, counted from 1.  [default: 1]")
+]
+Station = Annotated[str | None, Option(metavar="NAME", help="This recorder's name in messages.")]
+StateDir = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder of the journal and the clips.")
+]
+Publish = Annotated[
+    str | None, Option(metavar="ENDPOINT", help="Where to publish, as tcp://HOST:PORT.")
+]
+MetricsAt = Annotated[
+    str | None, Option(metavar="HOST:PORT", help="Where to serve /metrics and /healthz.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print each message as one line of JSON.")]
+Beta = Annotated[float | None, Option(help="The Laplace prior's scale. Larger finds more changes.")]
+Sensitivity = Annotated[float | None, Option(help="For boats, from 0 to 1.  [default: 0.5]")]
+
+Paths = Annotated[
+    list[Path], Argument(metavar="PATH...", help="Sound files, or folders of them.", readable=False)
+]
+Timezone = Annotated[
+    str | None,
+    Option(
+        metavar="ZONE", help="Of the times in file names: -03:00, or Europe/Lisbon.  [default: UTC]"
+    ),
+]
+TimeFormat = Annotated[
+    str | None, Option(metavar="FORMAT", help="How names give the time, as in %d%m%y-%H%M%S.")
+]
+StartTime = Annotated[
+    str | None, Option(metavar="TIME", help="When the audio began, for files that don't say.")
+]
+Jobs = Annotated[
+    int, Option("--jobs", "-j", min=1, max=256, metavar="N", help="Processes that read and filter.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Read and filter on this Dask cluster.")
+]
+
+
+def open_catalogue(
+    paths: list[Path],
+    channel: int,
+    timezone: str | None,
+    time_format: str | None,
+    start_time: str | None,
+) -> "Catalogue":
+    from ..recordings.catalogue import Catalogue
+    from ..recordings.naming import TimeOptions, format_pattern, parse_time, parse_zone
+
+    zone = None if timezone is None else parse_zone(timezone)
+    start = None if start_time is None else parse_time(start_time, "--start-time", zone)
+    if time_format is not None:
+        format_pattern(time_format)
+    return Catalogue(paths, channel, TimeOptions(zone, time_format, start), track_files)

@@ -1,0 +1,129 @@
+"""The commands that run the service."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from ..errors import UsageError
+from ..process import StopFlag
+from . import options as opt
+from .terminal import Printer
+
+if TYPE_CHECKING:
+    from hydroseg.protocols import Message
+
+
+def run(
+    config: opt.ConfigFile = None,
+    device: opt.Device = None,
+    channel: opt.Channel = None,
+    station: opt.Station = None,
+    state_dir: opt.StateDir = None,
+    publish: opt.Publish = None,
+    metrics: opt.MetricsAt = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Capture from a sound card, and publish segments and alerts."""
+    stop = StopFlag().on_signals()
+    from ..live.supervisor import LiveSource
+    from ..loading import load_config
+    from ..worker import Worker
+
+    settings = load_config(
+        config,
+        device=device,
+        channel=channel,
+        station=station,
+        state_dir=state_dir,
+        publish=publish,
+        metrics=metrics,
+    )
+    with Worker(
+        settings,
+        "live",
+        lambda ring: LiveSource(ring, settings.device, settings.channel),
+        Printer(as_json),
+    ) as worker:
+        worker.run(stop)
+
+
+def replay(
+    paths: opt.Paths,
+    speed: Annotated[str, Option(metavar="X|max", help="A multiple of real time.")] = "1",
+    wait_for: Annotated[
+        int, Option(min=0, metavar="N", help="Start once N subscribers are there.")
+    ] = 0,
+    config: opt.ConfigFile = None,
+    channel: opt.Channel = None,
+    station: opt.Station = None,
+    state_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the journal and clips here.")
+    ] = None,
+    publish: opt.Publish = None,
+    metrics: opt.MetricsAt = None,
+    beta: opt.Beta = None,
+    sensitivity: opt.Sensitivity = None,
+    timezone: opt.Timezone = None,
+    time_format: opt.TimeFormat = None,
+    start_time: opt.StartTime = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Play files through the same service, and exit at their end.
+
+    The ports are free ones and the state is temporary, whatever the configuration says, unless
+    the flags here name them.
+    """
+    stop = StopFlag().on_signals()
+    from ..config import rehearsal
+    from ..loading import load_config
+    from ..recordings.replay import ReplaySource, recorded
+    from ..worker import Worker
+
+    multiple, printer = _parse_speed(speed), Printer(as_json)
+    with tempfile.TemporaryDirectory(prefix="hydroseg-") as scratch:
+        settings = load_config(
+            config,
+            channel=channel,
+            station=station,
+            segmenter={"beta": beta},
+            detector={"sensitivity": sensitivity},
+            publish=publish,
+            metrics=metrics,
+        )
+        settings = rehearsal(settings, state_dir or Path(scratch), publish, metrics)
+        catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
+
+        def echo(message: "Message") -> None:
+            printer(message)
+            stop.is_set |= printer.closed
+
+        with Worker(
+            settings, "replay", lambda ring: ReplaySource(ring, recorded(catalogue), multiple), echo
+        ) as worker:
+            worker.run(stop, wait_for)
+    raise Exit(bool(catalogue.failures))
+
+
+def demo(
+    save: Annotated[
+        Path | None, Option(metavar="WAV", help="Also write the scene to this file.")
+    ] = None,
+) -> None:
+    """Show a simulated whale and boat going through the service."""
+    stop = StopFlag().on_signals()
+    from ..demo import run_demo
+
+    run_demo(stop, save)
+
+
+def _parse_speed(text: str) -> float:
+    try:
+        speed = math.inf if text.lower() == "max" else float(text)
+    except ValueError:
+        speed = math.nan
+    if not speed > 0:
+        raise UsageError(f"--speed must be a number above 0, or max, not {text!r}")
+    return speed

@@ -1,0 +1,108 @@
+"""The one configuration model. docs/configuration.md describes every key."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from hydroseg.dsp import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
+from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, split_address
+
+
+def _check_address(address: str) -> str:
+    split_address(address)
+    return address
+
+
+def _check_printable(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("must be printable text, and not blank")
+    return text
+
+
+def _default_state_dir() -> Path:
+    if managed := os.environ.get("STATE_DIRECTORY"):  # systemd sets it
+        return Path(managed.split(":")[0])
+    if base := os.environ.get("XDG_STATE_HOME"):
+        return Path(base) / "hydroseg"
+    home = os.environ.get("HOME")
+    return Path(home) / ".local/state/hydroseg" if home else Path("/var/lib/hydroseg")
+
+
+Endpoint = Annotated[str, AfterValidator(check_endpoint)]
+Name = Annotated[str, AfterValidator(_check_printable), Field(max_length=200)]
+
+
+class JournalSettings(Section):
+    max_age_days: float = Field(400.0, gt=0)
+    max_size_mb: float = Field(500.0, ge=0.1)
+
+
+class ClipSettings(Section):
+    enabled: bool = True
+    before_s: float = Field(10.0, ge=0, le=600)
+    length_s: float = Field(90.0, ge=1, le=600)
+    quota_mb: float = Field(1000.0, gt=0)
+
+
+class SecuritySettings(Section):
+    secret_key: Path | None = None
+    allowed_clients: list[Path] = []
+
+
+class Config(BaseSettings):
+    """Every setting. `loading.load_config` gathers the values."""
+
+    model_config = SettingsConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        env_prefix="HYDROSEG_",
+        env_nested_delimiter="__",
+    )
+
+    station: Name = "hydrophone"
+    device: Name | None = None
+    channel: int = Field(1, ge=1, le=1024)
+    buffer_s: float = Field(180.0, ge=5, le=3600)
+    state_dir: Path = Field(default_factory=_default_state_dir)
+    publish: Endpoint = DEFAULT_ENDPOINT
+    catchup: Endpoint | None = None
+    metrics: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:9570"
+    expose_metrics: bool = False
+    insecure: bool = False
+
+    band: Band = Band()
+    segmenter: SegmenterSettings = SegmenterSettings()
+    detector: DetectorSettings = DetectorSettings()
+    hydrophone: Hydrophone = Hydrophone()
+    clips: ClipSettings = ClipSettings()
+    journal: JournalSettings = JournalSettings()
+    security: SecuritySettings = SecuritySettings()
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        *others: PydanticBaseSettingsSource,
+        **more: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        """Only what is passed in. The loader reads each source, so it can say which was wrong."""
+        return (init_settings,)
+
+
+def rehearsal(
+    config: Config, state_dir: Path, publish: str | None = None, metrics: str | None = None
+) -> Config:
+    """The configuration for a replay, which must never page a ranger or touch the daemon's state.
+
+    On a port of its own choosing it needs no keys, so the station's secret need not be readable.
+    """
+    places = {"publish": publish or "tcp://127.0.0.1:0", "metrics": metrics or "127.0.0.1:0"}
+    security = config.security if publish else SecuritySettings()
+    return config.model_copy(
+        update=places | {"state_dir": state_dir, "catchup": None, "security": security}
+    )

@@ -1,0 +1,49 @@
+"""Events as rows of CSV that a spreadsheet opens safely."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
+
+_BANDS_HZ = "63 80 100 125 160 200 250 315 400 500 630 800 1000 1250 1600 2000 2500 3150 4000 5000 6300 8000 10000"
+_BAND_COLUMNS = [f"band_{hz}_hz_dbfs" for hz in _BANDS_HZ.split()]
+EVENT_COLUMNS = [
+    *("kind", "start_s", "end_s", "start_time", "end_time", "rms_dbfs", "peak_dbfs", "excess_db"),
+    *("rms_db_re_1upa", "peak_db_re_1upa", "e_value", "ended_by", "cause", "spread_db", "line_db"),
+    *(
+        "lines_hz",
+        "beat_db",
+        "boat_score",
+        "alert_id",
+        "state",
+        "raised_s",
+        "score",
+        "reason",
+        "clip",
+    ),
+    *("station", "stream", "seq", "source", *_BAND_COLUMNS),
+]
+
+
+def as_text(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run as a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if risky else text
+
+
+class EventCsv:
+    """Writes the header at once. `leading` names columns of the caller's own."""
+
+    def __init__(self, out: TextIO, leading: Sequence[str] = ()) -> None:
+        self._writer = csv.DictWriter(out, [*leading, *EVENT_COLUMNS], extrasaction="ignore")
+        self._writer.writeheader()
+
+    def write(self, fields: Mapping[str, Any]) -> None:
+        """Write a message, given as its JSON's fields."""
+        row = {
+            name: as_text(value) if isinstance(value, str) else value
+            for name, value in fields.items()
+        }
+        row["lines_hz"] = " ".join(f"{line:g}" for line in fields.get("lines_hz") or ())
+        self._writer.writerow(
+            row | dict(zip(_BAND_COLUMNS, fields.get("bands_dbfs") or (), strict=False))
+        )

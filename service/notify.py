@@ -1,0 +1,23 @@
+"""Tell systemd how the service is doing, by the sd_notify protocol."""
+
+import contextlib
+import os
+import socket
+
+
+def notify(text: str) -> None:
+    """Send a line such as `READY=1`. Outside systemd it does nothing."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        if address.startswith("@"):  # an abstract socket
+            address = "\0" + address[1:]
+        with (
+            contextlib.suppress(OSError),
+            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender,
+        ):
+            sender.sendto(text.encode(errors="replace"), socket.MSG_DONTWAIT, address)
+
+
+def watchdog_interval_s() -> float:
+    """How often to feed the watchdog: well within what systemd allows."""
+    allowed = os.environ.get("WATCHDOG_USEC", "")
+    return min(1.0, int(allowed) / 4e6) if allowed.isdigit() else 1.0

@@ -1,0 +1,34 @@
+"""How our processes end."""
+
+import ctypes
+import os
+import signal
+import sys
+from types import FrameType
+
+_PR_SET_PDEATHSIG = 1
+
+
+class StopFlag:
+    """Set by SIGTERM or Ctrl-C, so that work ends between steps and never inside one."""
+
+    def __init__(self) -> None:
+        self.is_set = False
+
+    def on_signals(self) -> "StopFlag":
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._handle)
+        return self
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        self.is_set = True
+
+
+def die_with_parent(parent_pid: int) -> None:
+    """Leave it to the parent to end this process, and have Linux kill it if the parent dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    if os.getppid() != parent_pid:
+        os._exit(1)

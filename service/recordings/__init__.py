@@ -1,0 +1,1 @@
+"""Sound files: reading them, dating them, and joining them into recordings."""

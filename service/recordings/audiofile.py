@@ -1,0 +1,192 @@
+"""One sound file: what it really holds, and its samples in blocks."""
+
+import os
+import re
+import stat
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from ..errors import Failure, cause
+from ..resample import Samples
+from .headers import FileView, find_payload, mp3_states_length
+
+MIN_RATE, MAX_RATE, MAX_CHANNELS = 100, 1_000_000, 256
+_BLOCK_VALUES = 1 << 20
+_NO_LENGTH = 2**62
+_PLAIN = {"PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"}
+_READ_ERRORS = (OSError, soundfile.SoundFileError)
+_CUT_SHORT, _UNFINISHED = "is cut short", "has a header that was never finished"
+_HUSH_LOCK = threading.Lock()
+
+
+class Unreadable(Failure):
+    """Says which file, and why."""
+
+
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+    """soundfile seeks after each read, which corrupts MP3 and fails at the end of a cut FLAC."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class AudioFile:
+    path: Path
+    rate: int
+    channels: int
+    frames: int
+    comment: str = ""
+    warning: str | None = None
+    view: tuple[int, int] | None = None  # the offset and size to read, where the header misleads
+    raw: tuple[str, str] | None = (
+        None  # the subtype and byte order, where the header is passed over
+    )
+
+    @property
+    def duration_s(self) -> float:
+        return self.frames / self.rate
+
+    def blocks(
+        self, channel: int, start: int, stop: int, on_error: Callable[[str], None]
+    ) -> Iterator[Samples]:
+        """Frames [start, stop) of a channel, counted from 1. What can't be decoded comes as NaN."""
+        size, failed = min(2 * self.rate, _BLOCK_VALUES // self.channels), False
+        while start < stop:
+            try:
+                with self.open(start) as sound:
+                    while start < stop:
+                        block = sound.read(min(size, stop - start), "float32", always_2d=True)
+                        if not len(block):
+                            raise soundfile.SoundFileError("it ends early")
+                        start += len(block)
+                        yield block[:, channel - 1]
+            except _READ_ERRORS as error:
+                if not failed:
+                    on_error(
+                        f"{self.path}: can't decode from {start / self.rate:.1f} s: {_why(error)}"
+                    )
+                count, failed = min(size, stop - start), True
+                start += count
+                yield np.full(count, np.nan, np.float32)
+
+    @contextmanager
+    def open(self, start: int = 0) -> Iterator[Any]:
+        with ExitStack() as stack:
+            source: Any = os.fsencode(self.path)
+            if self.view is not None:
+                source = stack.enter_context(FileView(self.path, *self.view))
+            layout = () if self.raw is None else (self.rate, self.channels, *self.raw, "RAW")
+            with _hushed(self.path):
+                sound = stack.enter_context(_Sequential(source, "r", *layout))
+                if start:
+                    sound.seek(start)
+            yield sound
+
+
+def probe(path: Path) -> AudioFile:
+    """Find out what a file holds. Raises Unreadable."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise Unreadable(f"{path}: it is not a regular file")
+        if not status.st_size:
+            raise Unreadable(f"{path}: the file is empty")
+        path.open("rb").close()  # libsndfile would call any refusal a "System error"
+        with AudioFile(path, 0, 0, 0).open() as sound:
+            file = AudioFile(path, sound.samplerate, sound.channels, sound.frames, sound.comment)
+            kind, subtype, endian, log = sound.format, sound.subtype, sound.endian, sound.extra_info
+        if not MIN_RATE <= file.rate <= MAX_RATE:
+            raise Unreadable(
+                f"{path}: its sample rate, {file.rate} Hz, is outside {MIN_RATE} to {MAX_RATE}"
+            )
+        if file.channels > MAX_CHANNELS:
+            raise Unreadable(
+                f"{path}: it claims {file.channels} channels, and the limit is {MAX_CHANNELS}"
+            )
+        if kind in ("FLAC", "OGG", "MP3"):
+            file = _measure_compressed(file, kind, log, status.st_size)
+        else:
+            file = _measure_plain(file, subtype, endian, log, status.st_size)
+    except (*_READ_ERRORS, TypeError) as error:  # TypeError: soundfile's word on a name in .raw
+        raise Unreadable(f"{path}: {_why(error)}") from None
+    if not file.frames:
+        raise Unreadable(f"{path}: it holds no audio")
+    return file
+
+
+def _measure_plain(file: AudioFile, subtype: str, endian: str, log: str, size: int) -> AudioFile:
+    payload = find_payload(file.path)
+    if payload is None:  # W64, which libsndfile mends by itself
+        claim = re.search(r"^riff : (\d+) \(should be (\d+)\)", log, re.MULTILINE)
+        warning = claim and (_CUT_SHORT if int(claim[1]) > int(claim[2]) else _UNFINISHED)
+        return replace(file, warning=warning)
+    if payload.is_unfinished and subtype in _PLAIN:
+        order = endian if endian != "FILE" else "BIG" if payload.big_endian else "LITTLE"
+        file = replace(file, view=(payload.offset, size - payload.offset), raw=(subtype, order))
+        with file.open() as sound:
+            return replace(file, frames=sound.frames, warning=_UNFINISHED)
+    return replace(file, warning=_CUT_SHORT if payload.is_cut_short else None)
+
+
+def _measure_compressed(file: AudioFile, kind: str, log: str, size: int) -> AudioFile:
+    if kind == "MP3" and not mp3_states_length(file.path):
+        # libsndfile stops at a length guessed from the file's size, so let it guess high.
+        file = replace(file, view=(0, 50 * size))
+        return replace(file, frames=_count_frames(file))
+    if file.frames >= _NO_LENGTH:
+        return replace(file, frames=_count_frames(file), warning="does not state its length")
+    try:
+        with file.open(max(0, file.frames - 1)) as sound:
+            if len(sound.read(1)):
+                return replace(
+                    file, warning=_CUT_SHORT if "lacks an end-of-stream" in log else None
+                )
+    except soundfile.SoundFileError:
+        pass
+    frames = _count_frames(file)
+    return replace(file, frames=frames, warning=_CUT_SHORT if frames < file.frames else None)
+
+
+def _count_frames(file: AudioFile) -> int:
+    count, block = 0, np.empty((_BLOCK_VALUES // 16 // file.channels, file.channels), np.float32)
+    with file.open() as sound, _hushed(file.path):
+        while True:
+            block[:, 0] = np.nan
+            try:
+                read = len(sound.read(out=block))
+            except soundfile.SoundFileError:  # the frames before the damage were still delivered
+                return count + int(np.isfinite(block[:, 0]).sum())
+            if not read:
+                return count
+            count += read
+
+
+def _why(error: Exception) -> str:
+    text = str(getattr(error, "error_string", None) or cause(error)).rstrip(".")
+    if "does not exist or is not a regular file" in text:  # what libsndfile says of a bad MP3
+        return "Format not recognised"
+    return "its header is impossible" if "SF_INFO struct incomplete" in text else text
+
+
+@contextmanager
+def _hushed(path: Path) -> Iterator[None]:
+    """The MP3 decoder writes straight to standard error, about matters that we report ourselves."""
+    if path.suffix.lower() != ".mp3":
+        yield
+        return
+    with _HUSH_LOCK, Path(os.devnull).open("wb") as null:
+        saved = os.dup(2)
+        os.dup2(null.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)

@@ -1,0 +1,93 @@
+"""Look behind a header's claims. Recorders that lose power leave them unfinished."""
+
+import io
+import struct
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+_MAX_CHUNKS = 1000
+_TRAILER_BYTES = 1024  # less than this after the audio is taken for padding or a tag
+_UNKNOWN_SIZE = 0xFFFFFFFF
+
+
+class Payload(NamedTuple):
+    """Where the samples of a WAV, RF64 or AIFF file lie."""
+
+    offset: int
+    big_endian: bool
+    is_cut_short: bool  # the header claims more than there is
+    is_unfinished: bool  # audio goes on past what the header claims
+
+
+def find_payload(path: Path) -> Payload | None:
+    """None for any other format."""
+    with path.open("rb") as file:
+        magic = file.read(12)[:4]
+        if magic not in (b"RIFF", b"RIFX", b"RF64", b"FORM"):
+            return None
+        order = ">" if magic in (b"RIFX", b"FORM") else "<"
+        file_size, long_size = path.stat().st_size, None
+        for _ in range(_MAX_CHUNKS):
+            if len(head := file.read(8)) < 8:
+                break
+            name, size = struct.unpack(f"{order}4sI", head)
+            offset = file.tell()
+            if name == b"ds64" and len(sizes := file.read(16)) == 16:
+                long_size = int.from_bytes(sizes[8:], "little")
+            if name in (b"data", b"SSND"):
+                skip = 8 + int.from_bytes(file.read(4), "big") if name == b"SSND" else 0
+                end = offset + (size if long_size is None else long_size)
+                if long_size is None and size == _UNKNOWN_SIZE:
+                    end = offset
+                more = _audio_follows(
+                    file, order, max(end, offset + skip), file_size, end <= offset + skip
+                )
+                return Payload(offset + skip, order == ">", end > file_size, more)
+            file.seek(offset + size + size % 2)
+    return None
+
+
+def _audio_follows(file: BinaryIO, order: str, end: int, file_size: int, claims_none: bool) -> bool:
+    if file_size - end <= (0 if claims_none else _TRAILER_BYTES):
+        return False
+    for start in {end, end + end % 2}:  # not every writer pads a chunk to an even length
+        file.seek(start)
+        name, size = struct.unpack(f"{order}4sI", file.read(8).ljust(8, b"\0"))
+        is_chunk = all(32 <= byte < 127 for byte in name) and start + 8 + size <= file_size
+        if is_chunk or name.startswith(b"ID3"):
+            return False
+    return True
+
+
+def mp3_states_length(path: Path) -> bool:
+    """Whether the first frame is a Xing or Info frame with a count. If not, the length is a guess."""
+    with path.open("rb") as file:
+        tag = file.read(10)
+        tag_size = sum((byte & 0x7F) << (21 - 7 * place) for place, byte in enumerate(tag[6:]))
+        file.seek(10 + tag_size if tag.startswith(b"ID3") else 0)
+        frame = file.read(2048)
+    marks = [frame.find(mark) for mark in (b"Xing", b"Info")]
+    return any(mark >= 0 and any(frame[mark + 8 : mark + 12]) for mark in marks)
+
+
+class FileView(io.RawIOBase):
+    """A file from `offset` on, which claims to be `size` bytes long."""
+
+    def __init__(self, path: Path, offset: int, size: int) -> None:
+        self._file = path.open("rb")
+        self._offset, self._size = offset, size
+        self._file.seek(offset)
+
+    def readinto(self, buffer: bytearray) -> int:  # type: ignore[override]
+        return self._file.readinto(buffer)
+
+    def seek(self, position: int, whence: int = io.SEEK_SET) -> int:
+        base = (0, self.tell(), self._size)[whence]
+        return self._file.seek(self._offset + max(0, base + position)) - self._offset
+
+    def tell(self) -> int:
+        return self._file.tell() - self._offset
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()

@@ -1,0 +1,80 @@
+"""The source that plays recordings into the service."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from ..resample import RATE, Samples
+from ..ring import Ring
+from ..source import Audio, Item, Lost, NewRecording, Stamp
+from .catalogue import Catalogue
+
+_STEP_S = 0.1  # of the wall clock, between blocks
+_MAX_BLOCK = 2 * RATE
+
+
+def recorded(catalogue: Catalogue) -> Iterator[Item | Samples]:
+    """The catalogue's audio in order, with what lies between the blocks."""
+    for recording in catalogue.recordings:
+        position = 0
+        for run in recording.runs:
+            if hole := run.files[0].start - position:
+                yield Lost(hole, "no_recording")
+            position, unstamped = run.files[0].start, deque(run.files)
+            for block in run.read(catalogue.channel, 0, run.stop_frame, catalogue.fail):
+                while unstamped and (head := unstamped[0].start - position) < len(block):
+                    yield block[:head]
+                    start_time = unstamped.popleft().start_time
+                    yield Stamp(None if start_time is None else start_time.timestamp())
+                    block, position = block[head:], position + head
+                yield block
+                position += len(block)
+        yield NewRecording()
+
+
+class ReplaySource:
+    """A `Source` that writes a block only when the worker asks, so nothing is ever dropped.
+
+    `speed` is a multiple of real time, or infinity. Holes between files take no time.
+    """
+
+    problem = None
+    restarts = 0
+
+    def __init__(self, ring: Ring, feed: Iterator[Item | Samples], speed: float) -> None:
+        self._ring, self._speed = ring, speed
+        self._feed = self._in_steps(feed, math.ceil(min(_MAX_BLOCK, _STEP_S * RATE * speed)))
+        self._due_at: float | None = None
+        self.finished = False
+
+    @staticmethod
+    def _in_steps(feed: Iterator[Item | Samples], size: int) -> Iterator[Item | Samples]:
+        for item in feed:
+            if isinstance(item, tuple):
+                yield item
+            else:
+                yield from (item[start : start + size] for start in range(0, len(item), size))
+
+    def wait_for(self) -> tuple[None, float]:
+        return None, min(_STEP_S, (self._due_at or 0.0) - time.monotonic())
+
+    def epoch(self) -> float:
+        return 0.0
+
+    def read(self) -> list[Item]:
+        now = time.monotonic()
+        self._due_at = self._due_at or now
+        if now < self._due_at:
+            return []
+        item = next(self._feed, None)
+        if item is None:
+            self.finished = True
+            return []
+        if isinstance(item, tuple):
+            return [item]
+        self._due_at += len(item) / RATE / self._speed
+        return [Audio(self._ring.write(item))]
+
+    def close(self) -> list[Item]:
+        return []

@@ -1,0 +1,53 @@
+"""What a source of audio tells the worker. Live capture and replay differ in nothing else."""
+
+from typing import NamedTuple, Protocol
+
+
+class Audio(NamedTuple):
+    """The ring holds new audio up to this position."""
+
+    stop: int
+
+
+class Lost(NamedTuple):
+    """So many samples are missing at this point."""
+
+    length: int
+    cause: str
+
+
+class Stamp(NamedTuple):
+    """The next sample is of this time on the source's clock, or of an unknown time."""
+
+    seconds: float | None
+
+
+class NewRecording(NamedTuple):
+    """What follows has nothing to do with what came before."""
+
+
+Item = Audio | Lost | Stamp | NewRecording
+
+
+class Source(Protocol):
+    @property
+    def finished(self) -> bool: ...
+
+    @property
+    def problem(self) -> str | None:
+        """Why there is no audio."""
+
+    @property
+    def restarts(self) -> int: ...
+
+    def wait_for(self) -> tuple[int | None, float]:
+        """A descriptor that turns readable when there is news, and the longest time to wait."""
+
+    def epoch(self) -> float:
+        """The Unix time at which the source's clock read zero."""
+
+    def read(self) -> list[Item]:
+        """What has happened since the last call. It never waits."""
+
+    def close(self) -> list[Item]:
+        """Stop, and give what was still held back."""

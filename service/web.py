@@ -1,0 +1,66 @@
+"""The HTTP port: /metrics and /healthz."""
+
+import json
+import socket
+import socketserver
+import threading
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+
+from hydroseg.protocols import split_address
+
+from .health import Health
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: "WebServer"
+    timeout = 10
+
+    def do_GET(self) -> None:
+        path = self.path.partition("?")[0]
+        if path == "/healthz":
+            problems = self.server.health.report()
+            body = json.dumps({"health": "degraded" if problems else "ok", "problems": problems})
+            status = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
+            self._reply(status, "application/json", f"{body}\n".encode())
+        elif path in ("/", "/metrics"):
+            encode, content_type = choose_encoder(self.headers.get("Accept", ""))
+            self._reply(HTTPStatus.OK, content_type, encode(self.server.registry))
+        else:
+            self.send_error(HTTPStatus.NOT_FOUND)
+
+    def _reply(self, status: HTTPStatus, content_type: str, body: bytes) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Scrapes are not news."""
+
+
+class WebServer(socketserver.ThreadingTCPServer):
+    """Serves from a thread of its own, so it answers even when the worker is stuck."""
+
+    allow_reuse_address = True
+    daemon_threads = True
+
+    def __init__(self, address: str, registry: CollectorRegistry, health: Health) -> None:
+        host, port = split_address(address)
+        self.address_family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
+        super().__init__(("" if host == "*" else host.strip("[]"), port), _Handler)
+        self.registry, self.health = registry, health
+        self.url = f"http://{host}:{self.server_address[1]}"
+        threading.Thread(target=self.serve_forever, args=(0.2,), name="web", daemon=True).start()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        """A client that hangs up is its own affair."""
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
