@@ -11,7 +11,7 @@ def binary_search(signal: Energy, rule: Rule) -> list[int]:
     edges = [0]
     stops = [signal.length]  # our own stack, so that no number of changes overflows the real one
     while stops:
-        cut = accepted_mode(signal, rule, edges[-1], stops[-1])
+        cut = accepted_mode(signal, rule, edges[-1], stops[-1], 1)
         if cut < 0:
             edges.append(stops.pop())
         else:

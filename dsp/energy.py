@@ -13,6 +13,7 @@ _READ_IN_PLACE = [np.dtype(name) for name in ("float64", "float32", "int16", "in
 # 16 bytes for 128 samples is 6% of an int16 signal. Short signals afford finer blocks.
 _MAX_BLOCK_BITS = 7
 _BLOCKS_WANTED = 8192
+_FLOOR_SAMPLES = 1 << _MAX_BLOCK_BITS
 
 
 class Energy(NamedTuple):
@@ -45,15 +46,24 @@ def index(y: ArrayLike, weight: float = 1.0) -> tuple[NDArray[Any], Energy]:
             raise ValueError(f"y must be finite, but sample {first} is {samples[first]}")
         if peak:  # the squares left float64's range, and the method ignores gain
             return index(samples / peak, weight)
-    # The smallest step in the quietest block stands for the converter's last bit, whose rounding
-    # noise has a twelfth of its square. So the floor follows the gain, whatever the dtype.
-    squares = samples[quietest : quietest + (1 << bits)].astype(np.float64) ** 2
-    floor = max(float(squares[squares > 0].min()) / 12, total * 1e-250) if total else 1.0
+    quiet = samples[max(0, quietest - _FLOOR_SAMPLES) : quietest + _FLOOR_SAMPLES]
+    floor = max(_floor(quiet), total * 1e-250) if total else 1.0
     dtype = _READ_IN_PLACE.index(samples.dtype)
     address, stride = samples.ctypes.data, samples.strides[0]
     return samples, Energy(
         address, stride, dtype, len(samples), float(weight), floor, bits, running
     )
+
+
+def _floor(quiet: NDArray[Any]) -> float:
+    """A floor that follows the gain, from the smallest value in the signal's quietest part.
+
+    Where that value recurs it is the converter's last bit. Zeros are then ordinary samples, and
+    the floor is their rounding noise. Otherwise it only has to keep silence finite.
+    """
+    squares = quiet.astype(np.float64) ** 2
+    least = float(squares[squares > 0].min())
+    return least / 12 if np.count_nonzero(squares == least) > 1 else least * 1e-7
 
 
 def _as_signal(y: ArrayLike) -> NDArray[Any]:

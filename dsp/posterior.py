@@ -10,6 +10,7 @@ from .energy import Energy, between, index
 from .jit import Floats, kernel
 
 _STIRLING_FROM = 32.0
+_WIDE_RUNS = 63
 _HALF_LOG_2PI = math.log(2 * math.pi) / 2
 
 
@@ -96,23 +97,23 @@ def mode(signal: Energy, start: int, stop: int, first: int, last: int, step: int
     if _corner(high, high) > best:
         best, best_at = _corner(high, high), last
 
-    # Wide runs go first, so that a good value is known before any run is followed to its samples.
-    runs, narrower = [(low, high)], [(low, high)]
+    # A few wide runs go first, so that a good value is known before any is followed to its samples.
+    runs, taken = [(low, high)], 0
     while runs:
-        narrower.clear()
-        for low, high in runs:
-            if high.at - low.at <= step or max(_corner(low, high), _corner(high, low)) <= best:
-                continue
-            at = (low.at + high.at) >> 1
-            if step > 1:
-                at -= at % step
-            elif high.at - low.at >= 2 << bits:
-                at = at >> bits << bits
-            left = low.left + between(signal, low.at, at)
-            middle = _cut(at, start, stop, weight, left, between(signal, at, high.at) + high.right)
-            if _corner(middle, middle) > best:
-                best, best_at = _corner(middle, middle), at
-            narrower.append((low, middle))
-            narrower.append((middle, high))
-        runs, narrower = narrower, runs
+        low, high = runs.pop(0 if taken < _WIDE_RUNS else -1)
+        if high.at - low.at <= step or max(_corner(low, high), _corner(high, low)) <= best:
+            continue
+        taken += 1
+        at = (low.at + high.at) >> 1
+        if step > 1:
+            at -= at % step
+        elif high.at - low.at >= 2 << bits:
+            at = at >> bits << bits
+        left = low.left + between(signal, low.at, at)
+        middle = _cut(at, start, stop, weight, left, between(signal, at, high.at) + high.right)
+        if _corner(middle, middle) > best:
+            best, best_at = _corner(middle, middle), at
+        uphill = _corner(high, high) > _corner(low, low)
+        runs.append((low, middle) if uphill else (middle, high))
+        runs.append((middle, high) if uphill else (low, middle))
     return best_at

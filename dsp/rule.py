@@ -29,13 +29,27 @@ def passes(signal: Energy, rule: Rule, start: int, cut: int, stop: int) -> bool:
 
 
 @kernel
-def accepted_mode(signal: Energy, rule: Rule, start: int, stop: int) -> int:
-    """The mode of [start, stop) if it is a change, else -1."""
+def accepted_mode(signal: Energy, rule: Rule, start: int, stop: int, tries: int) -> int:
+    """The mode of [start, stop) if it is a change, else -1.
+
+    A click near one end takes the mode, and is too short to pass the Laplace test. With more than
+    one try, such an end is left out of the search, though not out of the test.
+    """
     step = rule.resolution
     if rule.adaptive:
         step = max(1, step * (stop - start) // signal.length)
-    cut = mode(signal, start, stop, start + rule.min_length, stop - rule.min_length, step)
-    return cut if cut >= 0 and passes(signal, rule, start, cut, stop) else -1
+    low, high = start, stop
+    for _ in range(tries):
+        cut = mode(signal, low, high, low + rule.min_length, high - rule.min_length, step)
+        if cut < 0 or passes(signal, rule, start, cut, stop):
+            return cut
+        if 4 * (cut - low) < high - low:
+            low = cut
+        elif 4 * (high - cut) < high - low:
+            high = cut
+        else:
+            break
+    return -1
 
 
 @kernel

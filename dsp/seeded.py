@@ -7,25 +7,50 @@ half-overlapping intervals of half the length, a quarter, and so on.
 
 import math
 
+import numpy as np
+
 from .energy import Energy, between
-from .jit import kernel, leaf_kernel
+from .jit import Indices, kernel, leaf_kernel
 from .rule import Rule, accepted_mode, passes
 
 _SCREEN_CELLS = 8
 _SCREEN_SHARE = 0.6  # of the evidence needed: what a change between two grid points still shows
+_TRIES_PAST_CLICKS = 4
 _MAX_ROUNDS = 6
+
+
+def seeded_search(signal: Energy, rule: Rule) -> list[int]:
+    """The segments' edges in order, from 0 to the signal's length."""
+    edges, searched = np.array([0, signal.length], np.int64), np.zeros(1, np.int64)
+    for _ in range(_MAX_ROUNDS):
+        divided = np.array(_divide(signal, rule, edges, searched), np.int64)
+        if len(divided) == len(edges):
+            break
+        searched, edges = edges, _settle(signal, rule, divided, edges)
+    found: list[int] = edges.tolist()
+    return found
+
+
+def _settle(signal: Energy, rule: Rule, edges: Indices, known: Indices) -> Indices:
+    """Refine until nothing changes. Cuts stop moving after some rounds, so this always ends."""
+    rounds = 0
+    while True:
+        refined = np.array(_refine(signal, rule, edges, known, rounds < _MAX_ROUNDS), np.int64)
+        if np.array_equal(refined, edges):
+            return refined
+        known, edges, rounds = edges, refined, rounds + 1
 
 
 @leaf_kernel
 def _promising(signal: Energy, rule: Rule, start: int, stop: int, needed: float) -> bool:
     """A cheap look at a few block edges, which spares most intervals the search for a mode."""
-    bits = signal.block_bits
+    bits, running = signal.block_bits, signal.running
     stride = max(1, (stop - start) // _SCREEN_CELLS >> bits)
-    first, last = (start >> bits) + 1, (stop - 1) >> bits
+    first, last = (start + (1 << bits) - 1) >> bits, (stop - 1) >> bits
     count, total = (stop - start) * signal.weight, between(signal, start, stop)
-    head, running = between(signal, start, min(stop, first << bits)), signal.running
+    head = between(signal, start, min(stop, first << bits)) if start < first << bits else 0.0
     per_value, per_energy = 1 / (stop - start), 1 / total
-    for block in range(first + (stride - 1) // 2, last + 1, stride):
+    for block in range((start >> bits) + stride, last + 1, stride):
         whole = (running[block, 0] - running[first, 0]) + (running[block, 1] - running[first, 1])
         energy = (head + whole + signal.floor * ((block - first) << bits)) * per_energy
         length = ((block << bits) - start) * per_value
@@ -36,122 +61,128 @@ def _promising(signal: Energy, rule: Rule, start: int, stop: int, needed: float)
             continue
         if count * excess < 2 * rule.sharpness * _SCREEN_SHARE:
             continue
-        left = length * math.log(length / energy)
+        left = length * math.log(length / max(energy, 1e-300))
         right = (1 - length) * math.log((1 - length) / max(1 - energy, 1e-300))
         if count * (left + right) > 2 * needed:
             return True
     return False
 
 
-@kernel
-def _first_cut(signal: Energy, rule: Rule, start: int, stop: int, span: int) -> int:
-    """The first change found in intervals of length `span` that cover [start, stop), or -1."""
-    needed = -math.log(rule.alpha) * _SCREEN_SHARE
-    bits = signal.block_bits
-    low = start
+@leaf_kernel
+def _next_promising(
+    signal: Energy, rule: Rule, start: int, stop: int, span: int, low: int
+) -> tuple[int, int]:
+    """From `low` on, the first promising interval of length `span` in [start, stop), or (-1, -1)."""
+    needed, bits = -math.log(rule.alpha) * _SCREEN_SHARE, signal.block_bits
     while True:
         high = min(stop, (low >> bits << bits) + span)
+        if high == stop:  # the last interval reaches back, to be as long as the others
+            low = max(start, min(low, stop - span))
         if _promising(signal, rule, low, high, needed):
-            cut = accepted_mode(signal, rule, low, high)
-            if cut >= 0:
-                return cut
+            return low, high
         if high == stop:
-            return -1
+            return -1, -1
         low = high - span // 2
 
 
-@kernel
-def _divide(signal: Energy, rule: Rule, edges: list[int], stop: int) -> None:
-    """Append the cuts found between the last edge and `stop`, then `stop`."""
-    # Under the Laplace prior nothing shorter than 2 / beta samples can hold a change.
-    shortest = max(2.0 * rule.min_length, 2 * rule.sharpness / signal.weight)
-    shortest = max(shortest, float(4 << signal.block_bits))
-    span = 2 << signal.block_bits
-    while span < stop - edges[-1]:
-        span *= 2
-    pending = [(stop, span)]
-    # The screen can't vouch for a stretch with few block edges in it. Nor can it under the Laplace
-    # prior, where a burst near one end may pass in the whole stretch and in no part of it.
-    if rule.sharpness > 0 or span <= 4 << signal.block_bits:
-        cut = accepted_mode(signal, rule, edges[-1], stop)
-        if cut >= 0:
-            pending.append((cut, span))
-    while pending:
-        stop, span = pending.pop()
-        if span < shortest:
-            edges.append(stop)
-            continue
-        cut = -1
-        if span < 2 * (stop - edges[-1]):
-            cut = _first_cut(signal, rule, edges[-1], stop, span)
-        if cut < 0:
-            pending.append((stop, span // 2))
-        else:
-            pending.append((stop, span))
-            pending.append((cut, span))
-
-
-@kernel
-def _has_run(
-    edges: list[int], position: int, start: int, stop: int, steps: int
-) -> tuple[int, bool]:
-    """Advance `position` to `start`, and tell whether `stop` is the edge `steps` further on."""
-    while position < len(edges) and edges[position] < start:
+@leaf_kernel
+def _seek(edges: Indices, position: int, edge: int) -> int:
+    """The first position from `position` on whose edge is not before `edge`, or the last."""
+    while position < len(edges) - 1 and edges[position] < edge:
         position += 1
-    found = position + steps < len(edges) and edges[position] == start
-    return position, found and edges[position + steps] == stop
+    return position
 
 
 @kernel
-def _refine(
-    signal: Energy, rule: Rule, edges: list[int], known: list[int], move: bool
-) -> list[int]:
+def _divide(signal: Energy, rule: Rule, edges: Indices, searched: Indices) -> list[int]:
+    """Add the cuts found in each segment of `edges` that is not one of `searched` too."""
+    block = 1 << signal.block_bits
+    # Under the Laplace prior nothing shorter than 2 / beta samples can hold a change.
+    shortest = max(max(2.0 * rule.min_length, 2 * rule.sharpness / signal.weight), 4.0 * block)
+    tries = _TRIES_PAST_CLICKS if rule.sharpness > 0 else 1
+    found, position = [edges[0]], edges[0]
+    for end in range(1, len(edges)):
+        start, stop = edges[end - 1], edges[end]
+        position = _seek(searched, position, start)
+        if (
+            position + 1 < len(searched)
+            and searched[position] == start
+            and searched[position + 1] == stop
+        ):
+            found.append(stop)
+            continue
+        span = 2 * block
+        while span < stop - start:
+            span *= 2
+        # Each entry is a stretch's end, the length of interval to search it in, and whether it is
+        # new. Our own stack, so that no number of changes overflows the real one.
+        pending = [(stop, span, True)]
+        while pending:
+            start, (stop, span, is_new), cut = found[-1], pending.pop(), -1
+            # The screen can't vouch for a stretch with few block edges in it. Nor can it under the
+            # Laplace prior, where a burst near one end may pass in the whole and in no part of it.
+            if is_new and (rule.sharpness > 0 or stop - start <= 4 * block):
+                cut = accepted_mode(signal, rule, start, stop, tries)
+            low = start if shortest <= span < 2 * (stop - start) else -1
+            while cut < 0 and low >= 0:
+                low, high = _next_promising(signal, rule, start, stop, span, low)
+                if low >= 0:
+                    cut = accepted_mode(signal, rule, low, high, tries)
+                    low = -1 if high == stop else high - span // 2
+            if cut >= 0:
+                pending.append((stop, span, stop - cut <= 4 * block))
+                pending.append((cut, span, cut - start <= 4 * block))
+            elif span // 2 >= shortest:
+                pending.append((stop, span // 2, False))
+            else:
+                found.append(stop)
+    return found
+
+
+@leaf_kernel
+def _cost(signal: Energy, start: int, stop: int) -> float:
+    """Minus the log likelihood of a segment, but for a constant."""
+    return (
+        (stop - start) * signal.weight * math.log(between(signal, start, stop) / (stop - start)) / 2
+    )
+
+
+@kernel
+def _refine(signal: Energy, rule: Rule, edges: Indices, known: Indices, move: bool) -> list[int]:
     """Move each cut to the mode between its neighbours, and drop it if it does not pass.
 
-    A cut that has the same neighbours in `known` is at its mode already.
+    A cut that has the same neighbours in `known` has been there already.
     """
-    kept, position = [0], 0
+    tries = _TRIES_PAST_CLICKS if rule.sharpness > 0 else 1
+    kept, at = [edges[0]], edges[0]
     for middle in range(1, len(edges) - 1):
         start, cut, stop = kept[-1], edges[middle], edges[middle + 1]
-        position, same = _has_run(known, position, start, stop, 2)
-        moved = -1
-        if move and not (same and known[position + 1] == cut):
-            moved = accepted_mode(signal, rule, start, stop)
+        at = _seek(known, at, start)
+        same = (
+            at + 2 < len(known)
+            and known[at] == start
+            and known[at + 1] == cut
+            and known[at + 2] == stop
+        )
+        if move and middle + 2 < len(edges) and stop - cut < 2 * rule.min_length:
+            # A cut that just misses a sharp change is followed by another, as near as it may be.
+            # Each holds the other in place, so try one cut for the two.
+            beyond = edges[middle + 2]
+            single = accepted_mode(signal, rule, start, beyond, tries)
+            if cut <= single <= stop:
+                pair = (
+                    _cost(signal, start, cut)
+                    + _cost(signal, cut, stop)
+                    + _cost(signal, stop, beyond)
+                )
+                if _cost(signal, start, single) + _cost(signal, single, beyond) < pair - math.log(
+                    rule.alpha
+                ):
+                    continue
+        moved = accepted_mode(signal, rule, start, stop, tries) if move and not same else -1
         if moved >= 0:
             kept.append(moved)
-        elif passes(signal, rule, start, cut, stop):  # a click may have taken the mode
+        elif passes(signal, rule, start, cut, stop):  # a burst may have taken the mode
             kept.append(cut)
     kept.append(signal.length)
     return kept
-
-
-@kernel
-def _settle(signal: Energy, rule: Rule, edges: list[int], known: list[int]) -> list[int]:
-    """Refine until nothing changes. Cuts stop moving after some rounds, so this always ends."""
-    rounds = 0
-    while True:
-        refined = _refine(signal, rule, edges, known, rounds < _MAX_ROUNDS)
-        if refined == edges:
-            return refined
-        known, edges = edges, refined
-        rounds += 1
-
-
-@kernel
-def seeded_search(signal: Energy, rule: Rule) -> list[int]:
-    """The segments' edges in order, from 0 to the signal's length."""
-    edges, searched = [0, signal.length], [0]
-    for _ in range(_MAX_ROUNDS):
-        divided, position = [0], 0
-        for end in range(1, len(edges)):
-            position, same = _has_run(searched, position, edges[end - 1], edges[end], 1)
-            if same:
-                divided.append(edges[end])
-            else:
-                _divide(signal, rule, divided, edges[end])
-        if len(divided) == len(edges):
-            break
-        searched, edges = edges, _settle(signal, rule, divided, edges)
-        if searched == edges:
-            break
-    return edges

@@ -97,7 +97,9 @@ class StreamSegmenter:
     def pin(self, frame: int, closing: bool) -> None:
         """Ask for the boundary nearest to `frame`. A closing one lies after the last answer."""
         self._pins.append((min(frame, self.heard), closing))
-        if self._urgent:
+        if self._edges[-1].frame == self.heard:  # a gap has brought everything out
+            self._publish(self.heard)
+        elif self._urgent:
             self._publish(
                 max(self.heard - self._settle, min(frame + FRAME_RATE, self.heard - FRAME_RATE))
             )

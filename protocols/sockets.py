@@ -16,6 +16,7 @@ Context = zmq.Context[Socket]
 # ZeroMQ drops the connection of a peer that sends more, before the frame takes any memory.
 _MAX_FRAME_BYTES = 4 << 20
 _FRAMES_PER_TURN = 64
+_DOMAIN = "hydroseg"
 
 
 class ServerKeys(NamedTuple):
@@ -47,7 +48,7 @@ class Server:
             quiet = logging.Logger("hydroseg.zap", logging.ERROR)
             self._authenticator = ThreadAuthenticator(self._context, log=quiet)
             self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", self)
+            self._authenticator.configure_curve_callback(_DOMAIN, self)
 
     def callback(self, domain: str, key: bytes) -> bool:
         """Whether the client with this public key may connect. The authenticator calls it."""
@@ -62,7 +63,7 @@ class Server:
         if self._keys is not None:
             socket.curve_publickey, socket.curve_secretkey = self._keys.own
             socket.curve_server = True
-            socket.zap_domain = b"hydroseg"
+            socket.zap_domain = _DOMAIN.encode()
             socket.zap_enforce_domain = True  # with no authenticator, refuse rather than admit
         try:
             _refuse_live_ipc(endpoint)

@@ -1,0 +1,51 @@
+import os
+
+import pytest
+
+from support.card import VirtualCard
+from support.processes import Processes
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_sessionstart(session):
+    """Compile once, before the tests share the cache among their processes."""
+    if not hasattr(session.config, "workerinput"):
+        from hydroseg.service.config import Config
+        from hydroseg.service.processor import warm_up
+
+        warm_up(Config())
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"a skip fails in CI: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _no_settings_from_outside(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.startswith("HYDROSEG_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "xdg"))
+
+
+@pytest.fixture
+def hydroseg(tmp_path):
+    """Starts hydroseg commands, and ends what is left of them after the test."""
+    processes = Processes(tmp_path)
+    yield processes
+    processes.close()
+
+
+@pytest.fixture
+def card(hydroseg):
+    """A running virtual sound card, which the `hydroseg` fixture's commands see."""
+    card = VirtualCard()
+    if reason := card.unavailable():
+        pytest.skip(reason)
+    with card:
+        hydroseg.env |= card.env
+        yield card

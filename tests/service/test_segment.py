@@ -1,0 +1,251 @@
+"""`hydroseg segment` and `hydroseg calibrate`."""
+
+import csv
+import io
+import os
+import pickle
+import pty
+import re
+import signal
+import subprocess
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import crowsetta
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from hydroseg.dsp import RATE
+from support.processes import COMMAND, free_endpoint, is_gone
+from support.signals import assert_tiles, boat, changes_in, sea, steps, write
+
+
+def named(second):
+    return f"reef_{datetime(2026, 1, 1) + timedelta(seconds=second):%Y%m%dT%H%M%S}Z.wav"
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    """Four files of 200 s with a boat across the first edge, and one more after a hole of 100 s."""
+    folder = tmp_path_factory.mktemp("archive")
+    scene = np.r_[sea(400, (160, boat(90))), steps((130, -40), (270, -46), (200, -46))]
+    for number, second in enumerate([0, 200, 400, 600, 900]):
+        write(folder / named(second), scene[number * 200 * RATE :][: 200 * RATE])
+    return folder
+
+
+def results(folder):
+    return {path.name: path.read_text() for path in sorted(folder.glob("[!.]*"))}
+
+
+def written_at(folder):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob("[!.]*")}
+
+
+def test_files_join_into_one_stream_for_segment_and_for_replay(hydroseg, archive):
+    for events in (
+        hydroseg("segment", archive, "--format", "json").events(),
+        hydroseg.replay(archive).events(),
+    ):
+        assert_tiles(events, 1100)
+        assert [at for at in changes_in(events) if at > 300] == pytest.approx([400, 530], abs=0.1)
+        (gap,) = (event for event in events if event["kind"] == "gap")
+        assert (gap["cause"], gap["start_time"], gap["end_time"]) == (
+            "no_recording",
+            "2026-01-01T00:13:20Z",
+            "2026-01-01T00:15:00Z",
+        )
+        start, end = (event for event in events if event["kind"] == "alert")
+        assert start["start_s"] < 180 and end["end_s"] > 230
+        assert {end["start_s"], end["end_s"]} <= set(changes_in(events))
+
+
+def test_json_says_where_in_which_file(hydroseg, archive):
+    (step,) = hydroseg("segment", archive, "--format", "json").messages("segment", start_s=530)
+    assert (step["file"], step["offset_s"]) == (str(archive / named(400)), 130)
+
+
+def test_a_duty_cycle_still_learns_the_background(hydroseg, tmp_path):
+    for number in range(4):
+        write(
+            tmp_path / "in" / named(600 * number),
+            sea(60, *[(5, boat(50))] * (number == 2), seed=number),
+        )
+    start, end = hydroseg("segment", "in", "--format", "json").messages("alert")
+    assert 1200 < start["start_s"] < end["end_s"] <= 1260
+
+
+def test_the_table_is_readable(hydroseg, archive):
+    out = hydroseg("segment", archive).out
+    assert re.search(r"130\.00 +270\.00 +2026-01-01 00:08:50 +segment +-46\.0", out)
+    assert out.count("BOAT") == 1
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_crowsetta_reads_raven_and_audacity(hydroseg, archive, tmp_path, whole):
+    for form in ("raven", "audacity"):
+        hydroseg("segment", archive, "--format", form, "--output", f"{form}.txt" if whole else form)
+    tables = [tmp_path / "raven.txt"] if whole else sorted(tmp_path.glob("raven/*.txt"))
+    labels = [tmp_path / "audacity.txt"] if whole else sorted(tmp_path.glob("audacity/*.txt"))
+    boats = 0
+    for table, track in zip(tables, labels, strict=True):
+        boxes = crowsetta.formats.bbox.Raven.from_file(table).to_bbox()
+        sequence = crowsetta.formats.seq.AudSeq.from_file(track).to_seq(round_times=False)
+        spans = [(box.onset, box.offset, box.label) for box in boxes]
+        assert spans == list(
+            zip(sequence.onsets_s, sequence.offsets_s, sequence.labels, strict=True)
+        )
+        covered = sum(end - start for start, end, label in spans if label != "boat")
+        assert covered == pytest.approx(1000 if whole else 200)
+        boats += sum(label == "boat" for *_, label in spans)
+    assert boats == (1 if whole else 2)
+
+
+def test_odd_file_names_stay_text(hydroseg, tmp_path):
+    names = ["=cmd|' C calc'!A0.wav", '@a,"b"\n$x$.wav', os.fsdecode(b"caf\xe9.wav")]
+    for name in names:
+        write(tmp_path / "x.wav", steps((2, -40))).rename(tmp_path / name)
+    hydroseg("segment", *names, "--output", "out.csv", "--plot", "p.png")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text())))
+    assert [row["file"] for row in rows] == [f"'{names[0]}", f"'{names[1]}", r"caf\udce9.wav"]
+    assert float(rows[0]["rms_dbfs"]) == pytest.approx(-40, abs=0.1)
+    assert len(list(tmp_path.glob("p*.png"))) == 3
+
+
+@pytest.mark.parametrize(
+    "command", [("segment", "--format", "json"), ("replay", "--speed", "max", "--json")]
+)
+def test_an_unreadable_file_is_named_and_the_rest_goes_on(hydroseg, tmp_path, command):
+    write(tmp_path / "in/good.wav", steps((3, -40)))
+    (tmp_path / "in/bad.wav").write_text("no audio")
+    done = hydroseg(*command, "in", "missing.flac", code=1)
+    assert "bad.wav: Format not recognised" in done.log and "missing.flac: No such file" in done.log
+    assert_tiles(done.events(), 3)
+    assert "no channel 2" in hydroseg(*command, "in/good.wav", "--channel", "2", code=1).log
+
+
+def test_the_output_never_replaces_a_recording(hydroseg, tmp_path):
+    content = write(tmp_path / "a.wav", steps((1, -40))).read_bytes()
+    hydroseg("segment", "a.wav", "--output", "a.wav", code=2)
+    assert (tmp_path / "a.wav").read_bytes() == content
+
+
+def test_the_plot_marks_the_boat_where_it_is(hydroseg, archive, tmp_path):
+    hydroseg("segment", archive, "--plot", "figure.png")
+    image = imread(tmp_path / "figure.png")
+    row = image[int(0.66 * len(image)), :, :3]
+    shaded = np.flatnonzero((row[:, 0] > 0.93) & (np.abs(row[:, 2] - 0.75) < 0.03)) / len(row)
+    assert 0.16 < shaded.min() < 0.21 and 0.23 < shaded.max() < 0.28
+
+
+def test_jobs_give_the_same_result_as_one_process(hydroseg, archive):
+    one, three = (
+        hydroseg("segment", archive, "--format", "json", "--jobs", jobs).out for jobs in (1, 3)
+    )
+    assert one == three != ""
+
+
+def test_a_dask_cluster_gives_the_same_result(hydroseg, archive):
+    address, dask = free_endpoint(), (str(Path(COMMAND).with_name("dask")),)
+    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    hydroseg.start("scheduler", "--port", address.rpartition(":")[2], *quiet, command=dask)
+    workers = [
+        hydroseg.start("worker", address, "--no-nanny", "--nthreads", "1", *quiet, command=dask)
+        for _ in "ab"
+    ]
+    for worker in workers:
+        worker.logged("Registered to")
+    expected = hydroseg("segment", archive, "--format", "json").out
+    assert hydroseg("segment", archive, "--format", "json", "--scheduler", address).out == expected
+
+
+def test_a_scheduler_that_is_not_there_is_named(hydroseg, archive):
+    assert (
+        "can't reach"
+        in hydroseg("segment", archive, "--scheduler", "nonsense://127.0.0.1", code=1).log
+    )
+
+
+def test_a_folder_is_redone_only_where_settings_files_or_results_changed(hydroseg, tmp_path):
+    for seed, name in enumerate(["a.wav", "deep/a.wav"]):
+        write(tmp_path / "in" / name, steps((10, -40), (10, -30), seed=seed))
+    command, out = ("segment", "in", "--format", "csv", "--output", "out"), tmp_path / "out"
+    hydroseg(*command)
+    assert "2 of 2 recording(s) were done" in hydroseg(*command).log
+    write(tmp_path / "in/a.wav", steps((20, -40)))
+    assert "1 of 2" in hydroseg(*command).log
+    assert [
+        len((out / name).read_text().splitlines()) for name in ("a.wav.csv", "deep/a.wav.csv")
+    ] == [2, 3]
+    (out / "a.wav.csv").unlink()
+    assert "1 of 2" in hydroseg(*command).log
+    assert "were done" not in hydroseg(*command, "--beta", "1e-7").log
+    assert len((out / "deep/a.wav.csv").read_text().splitlines()) == 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes_inside_one_unbroken_recording(hydroseg, tmp_path, number):
+    source = write(tmp_path / "source.wav", sea(300, (200, boat(100))))
+    (tmp_path / "in").mkdir()
+    for count in range(60):
+        os.link(source, tmp_path / "in" / named(300 * count))
+    arguments = ("segment", "in", "--format", "json", "--jobs", "2", "--output")
+    hydroseg(*arguments, "whole")
+    eager = "import hydroseg.service.archive.outputs as o, hydroseg.service.cli as c; o._CHECKPOINT_S = 0; c.main()"
+    first = hydroseg.start(*arguments, "out", command=(sys.executable, "-c", eager))
+    first.until(lambda: len(written_at(tmp_path / "out")) >= 6)
+    workers = first.children()
+    assert first.stop(number) != 0
+    first.until(lambda: all(map(is_gone, workers)))
+    before = written_at(tmp_path / "out")
+    assert len(before) < 60
+    assert "resuming at" in hydroseg(*arguments, "out").log
+    assert results(tmp_path / "out") == results(tmp_path / "whole")
+    assert before.items() <= written_at(tmp_path / "out").items()
+
+
+def test_a_checkpoint_can_run_no_code(hydroseg, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "sprung"),)
+
+    write(tmp_path / "a.wav", steps((2, -40)))
+    hydroseg("segment", "a.wav", "--output", "out")
+    (checkpoint,) = (tmp_path / "out/.hydroseg").iterdir()
+    checkpoint.write_bytes(checkpoint.read_bytes().splitlines(True)[0] + pickle.dumps(Trap()))
+    assert "were done" not in hydroseg("segment", "a.wav", "--output", "out").log
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_a_terminal_gets_a_progress_bar(archive, tmp_path):
+    ours, theirs = pty.openpty()
+    command = [COMMAND, "segment", archive, "--output", tmp_path / "out.csv"]
+    with (
+        subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}),
+        open(ours, "rb", 0) as terminal,
+    ):
+        os.close(theirs)
+        shown = b""
+        while b"the results are in" not in shown:
+            shown += terminal.read(4096)
+    assert re.search(rb"segmenting.*\d+%", shown)
+
+
+def test_calibrate_prints_a_setting_that_finds_the_steps(hydroseg, tmp_path):
+    write(tmp_path / "a.wav", steps(*[(40, -46), (30, -38)] * 5))
+    out = hydroseg("calibrate", "a.wav", "--plot", "sweep.png").out
+    assert re.search(r" 10 +-?\d+ +#+ +<- elbow", out)
+    (tmp_path / "c.toml").write_text(out[out.index("[segmenter]") :])
+    assert (
+        len(hydroseg("segment", "a.wav", "--config", "c.toml", "--format", "json").events()) == 10
+    )
+    assert imread(tmp_path / "sweep.png").std() > 0
+
+
+def test_calibrate_says_when_it_has_nothing_to_go_on(hydroseg, tmp_path):
+    write(tmp_path / "flat.wav", steps((30, -46)))
+    write(tmp_path / "zeros.wav", steps((30, None)))
+    assert "No beta found a change" in hydroseg("calibrate", "flat.wav").out
+    assert "silence" in hydroseg("calibrate", "zeros.wav", code=1).log

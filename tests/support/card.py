@@ -1,0 +1,94 @@
+"""A sound card that real PortAudio captures from: the monitor of a private PulseAudio null sink."""
+
+import ctypes.util
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import soundfile
+
+from .waiting import until
+
+NAME = "seacard"
+
+
+class VirtualCard:
+    def __enter__(self):
+        self.folder = folder = Path(tempfile.mkdtemp(prefix="card"))  # socket paths must be short
+        self.server, self._players = None, []
+        address = f"unix:{folder}/pulse"
+        (folder / "client").write_text(
+            f"autospawn=no\nenable-shm=no\ncookie-file={folder}/cookie\n"
+        )
+        # PortAudio 19.6 aborts unless ALSA has a "default".
+        (folder / "alsa").write_text(
+            f'pcm.{NAME} {{\n type pulse\n server "{address}"\n device "sea.monitor"\n}}\n'
+            f"pcm.default {NAME}\n"
+        )
+        self.env = {
+            "ALSA_CONFIG_PATH": str(folder / "alsa"),
+            "PULSE_CLIENTCONFIG": str(folder / "client"),
+            "PULSE_SERVER": address,
+        }
+        self.plug_in()
+        return self
+
+    def __exit__(self, *_):
+        self.unplug()
+        shutil.rmtree(self.folder)
+
+    @staticmethod
+    def unavailable():
+        """Why there can be no card, if that is so."""
+        plugin = any(Path("/usr/lib").glob("*/alsa-lib/libasound_module_pcm_pulse.so"))
+        tools = all(shutil.which(name) for name in ("pulseaudio", "pactl", "paplay"))
+        if not (plugin and tools and ctypes.util.find_library("portaudio")):
+            return "needs libportaudio2, pulseaudio, pulseaudio-utils and libasound2-plugins"
+        return None
+
+    def plug_in(self):
+        folder = str(self.folder)
+        Path(folder, "pulse").unlink(missing_ok=True)
+        modules = [
+            "module-null-sink sink_name=sea format=s16le rate=24000 channels=1 norewinds=1",
+            f"module-native-protocol-unix socket={folder}/pulse auth-cookie={folder}/cookie",
+        ]
+        options = [
+            "-n",
+            "--exit-idle-time=-1",
+            "--use-pid-file=no",
+            "--disable-shm",
+            "--realtime=no",
+        ]
+        homes = dict.fromkeys(("HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"), folder)
+        self.server = subprocess.Popen(
+            ["pulseaudio", *options, *(f"--load={module}" for module in modules)],
+            env=os.environ | homes,
+            stderr=subprocess.DEVNULL,
+        )
+        until(
+            lambda: (
+                subprocess.run(
+                    ["pactl", "info"], env=os.environ | self.env, capture_output=True
+                ).returncode
+                == 0
+            )
+        )
+
+    def unplug(self):
+        for process in filter(None, [self.server, *self._players]):
+            process.kill()
+            process.wait()
+        self.server, self._players = None, []
+
+    def play(self, samples):
+        """Start playing 24 kHz audio in real time. Returns the player's process."""
+        path = self.folder / f"{len(self._players)}.wav"
+        soundfile.write(path, samples, 24_000, "PCM_16")
+        command = ["paplay", "--device=sea", "--latency-msec=2000", str(path)]
+        self._players.append(
+            subprocess.Popen(command, env=os.environ | self.env, stderr=subprocess.DEVNULL)
+        )
+        return self._players[-1]

@@ -1,0 +1,122 @@
+"""A station without audio, and a link that can be cut. Everything stays on loopback."""
+
+import contextlib
+import socket
+import threading
+import time
+from contextlib import ExitStack
+
+from hydroseg.protocols import Gap, Status, port_of
+from hydroseg.service.config import Config
+from hydroseg.service.journal import Journal, new_id
+from hydroseg.service.metrics import Metrics
+from hydroseg.service.outlet import Outlet
+
+
+def gap(seq, journal=None, **fields):
+    """The smallest kind of event."""
+    defaults = {"station": "reef", "stream": "s", "source": "live", "cause": "silence"}
+    times = {"start_s": seq - 1, "end_s": seq, "start_time": None, "end_time": None}
+    return Gap(seq=seq, journal=journal, **defaults | times | fields)
+
+
+class Station:
+    """The service's own journal and sockets. The test decides what is published."""
+
+    def __init__(self, folder, endpoint="tcp://127.0.0.1:0", keys=None, name="reef", **settings):
+        config = Config(publish=endpoint, **settings)
+        self._stack, self.name, self.stream = ExitStack(), name, new_id()
+        self.journal = Journal(folder, config.journal, durable=False)
+        self._stack.callback(self.journal.close)
+        self.outlet = Outlet(
+            self._stack, config, keys, self.journal, Metrics(name, "live"), lambda _: None
+        )
+        self.endpoint, self.first_seq = self.outlet.publisher.endpoint, self.journal.last_seq + 1
+        self.catchup_port = port_of(self.outlet.catchup.endpoint)
+        self._beat_at, self._began = 0.0, time.monotonic()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def publish(self, count):
+        seqs = range(self.journal.last_seq + 1, self.journal.last_seq + 1 + count)
+        self.outlet.publish(
+            [gap(seq, self.journal.id, stream=self.stream, station=self.name) for seq in seqs]
+        )
+
+    def turn(self):
+        if self.outlet.serve() or time.monotonic() > self._beat_at:
+            self._beat_at = time.monotonic() + 0.1
+            status = Status(
+                station=self.name,
+                stream=self.stream,
+                source="live",
+                seq=self.journal.last_seq,
+                journal=self.journal.id,
+                first_seq=self.first_seq,
+                uptime_s=time.monotonic() - self._began + 0.5,
+                catchup_port=self.catchup_port,
+            )
+            self.outlet.send(status)
+
+
+def exchange(stations, subscriber, done, timeout_s=20.0):
+    """Turn both sides until `done(messages so far)`. Returns the events among them."""
+    messages, deadline = [], time.monotonic() + timeout_s
+    while not done(messages):
+        assert time.monotonic() < deadline, f"timed out after {len(messages)}: {messages[-2:]}"
+        for station in stations:
+            station.turn()
+        if (message := subscriber.receive(0.005)) is not None:
+            messages.append(message)
+    return [message for message in messages if message.kind != "status"]
+
+
+def up_to(seq):
+    """Done when a status says that all events up to `seq` have been passed on."""
+    return lambda seen: bool(seen) and seen[-1].kind == "status" and seen[-1].seq == seq
+
+
+class Relay:
+    """Forwards a TCP port. `cut` makes its connections swallow everything, as a dead radio does."""
+
+    def __init__(self, endpoint):
+        self._target = ("127.0.0.1", port_of(endpoint))
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.endpoint = f"tcp://127.0.0.1:{self._listener.getsockname()[1]}"
+        self._sockets, self._dead, self.is_up = [], set(), True
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for each in [self._listener, *self._sockets]:
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+            each.close()
+
+    def cut(self):
+        self.is_up = False
+        self._dead.update(self._sockets)
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near = self._listener.accept()[0]
+                if not self.is_up:
+                    near.close()
+                    continue
+                far = socket.create_connection(self._target)
+                self._sockets += [near, far]
+                for pair in ((near, far), (far, near)):
+                    threading.Thread(target=self._pump, args=pair, daemon=True).start()
+
+    def _pump(self, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(65_536):
+                if source not in self._dead:
+                    sink.sendall(data)
