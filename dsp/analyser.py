@@ -91,7 +91,7 @@ class Analyser:
 
 @summing_kernel
 def _gather(spectra: Samples, bands: Samples, products: np.ndarray) -> None:
-    """From interleaved complex spectra, each slice's band powers and each bin's product of powers."""
+    """From interleaved complex spectra: each slice's band powers, and each bin's product."""
     for row in range(len(spectra)):
         parts = spectra[row]
         for position in range(len(products)):

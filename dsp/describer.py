@@ -12,6 +12,7 @@ from .jit import Indices, Samples
 from .ticks import FRAME, FRAME_RATE, SLICE, SLICE_RATE, decibels, sound_mask
 
 _SLICE_FRAMES = SLICE // FRAME
+_RINGING_FRAMES = 4  # where sound starts at full strength, the filter overshoots by up to 1 dB
 _SLICE_STARTS = np.arange(SLICE_RATE) * _SLICE_FRAMES
 
 
@@ -34,6 +35,7 @@ class Describer:
 
     def __init__(self) -> None:
         self._seconds: deque[_Second] = deque()
+        self._follows_sound = False
 
     def add(self, tick: np.void, frame: int, background_db: float | None) -> None:
         """Keep a tick whose first frame of sound is `frame`."""
@@ -70,6 +72,10 @@ class Describer:
         energy += float(power[-1]) * (span.end - span.start - (len(power) - 1) * FRAME)
         rms_dbfs = decibels(energy / (span.end - span.start))
 
+        if not self._follows_sound and len(peak) > _RINGING_FRAMES:
+            peak = peak[_RINGING_FRAMES:]
+        self._follows_sound = span.ended_by != "gap"
+
         # A slice across an edge would bring in the neighbour's sound.
         starts = np.concatenate([second.slice_frames for second in seconds])
         whole = (starts >= span.first_frame) & (starts + _SLICE_FRAMES <= span.stop_frame)
@@ -90,7 +96,7 @@ class Describer:
         return Segment(
             span=span,
             rms_dbfs=rms_dbfs,
-            peak_dbfs=decibels(float(peak.max()) ** 2),
+            peak_dbfs=max(rms_dbfs, decibels(float(peak.max()) ** 2)),
             bands_dbfs=bands_dbfs,
             spread_db=spread_db,
             excess_db=None if background_db is None else rms_dbfs - background_db,

@@ -72,7 +72,7 @@ def _promising(signal: Energy, rule: Rule, start: int, stop: int, needed: float)
 def _next_promising(
     signal: Energy, rule: Rule, start: int, stop: int, span: int, low: int
 ) -> tuple[int, int]:
-    """From `low` on, the first promising interval of length `span` in [start, stop), or (-1, -1)."""
+    """From `low` on, the first promising interval of `span` in [start, stop), or (-1, -1)."""
     needed, bits = -math.log(rule.alpha) * _SCREEN_SHARE, signal.block_bits
     while True:
         high = min(stop, (low >> bits << bits) + span)

@@ -129,7 +129,8 @@ class StreamSegmenter:
 
     def _provide_cut(self, cuts: list[Cut], frame: int, horizon: int, final: bool) -> None:
         """Add a cut near `frame` unless there is an edge there already."""
-        walls = [edge.frame for edge in (*self._edges, *self._breaks, *cuts)]
+        walls = [edge.frame for edge in self._edges] + [gap.frame for gap in self._breaks]
+        walls += [cut.frame for cut in cuts]
         walls += [self.heard] if final else []
         if any(abs(wall - frame) <= _PIN_REACH and wall <= horizon for wall in walls):
             return

@@ -4,7 +4,7 @@ import errno
 import logging
 import socket as sockets
 from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import zmq
 
@@ -91,14 +91,14 @@ def connect(context: Context, kind: int, endpoint: str, keys: ClientKeys | None)
         socket.connect(endpoint)
     except zmq.ZMQError as error:
         socket.close()
-        raise ValueError(f"can't connect to {endpoint}: {zmq.strerror(error.errno)}") from None
+        raise ValueError(f"can't connect to {endpoint}: {zmq.strerror(error.errno or 0)}") from None
     return socket
 
 
 def waiting(socket: Socket) -> Iterator[list[bytes]]:
     """The messages that have come. A flood is taken in turns, so that it starves nothing else."""
     for _ in range(_FRAMES_PER_TURN):
-        if not socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+        if not cast(int, socket.get(zmq.EVENTS)) & zmq.POLLIN:
             return
         yield socket.recv_multipart()
 

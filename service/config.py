@@ -49,7 +49,7 @@ class ClipSettings(Section):
 
 class SecuritySettings(Section):
     secret_key: Path | None = None
-    allowed_clients: list[Path] = []
+    allowed_clients: list[Path] = Field(default_factory=list)
 
 
 class Config(BaseSettings):

@@ -4,8 +4,9 @@ import csv
 from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
-_BANDS_HZ = "63 80 100 125 160 200 250 315 400 500 630 800 1000 1250 1600 2000 2500 3150 4000 5000 6300 8000 10000"
-_BAND_COLUMNS = [f"band_{hz}_hz_dbfs" for hz in _BANDS_HZ.split()]
+_DECADE_HZ = (100, 125, 160, 200, 250, 315, 400, 500, 630, 800)
+_BANDS_HZ = (63, 80, *_DECADE_HZ, *(10 * hz for hz in _DECADE_HZ), 10_000)
+_BAND_COLUMNS = [f"band_{hz}_hz_dbfs" for hz in _BANDS_HZ]
 EVENT_COLUMNS = [
     *("kind", "start_s", "end_s", "start_time", "end_time", "rms_dbfs", "peak_dbfs", "excess_db"),
     *("rms_db_re_1upa", "peak_db_re_1upa", "e_value", "ended_by", "cause", "spread_db", "line_db"),

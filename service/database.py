@@ -124,8 +124,11 @@ class Database:
             self._connection.close()
 
     def _used_bytes(self) -> int:
-        query = "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
-        return int(self._connection.execute(query).fetchone()[0])
+        pages, free, size = (
+            int(self._connection.execute(f"PRAGMA {name}").fetchone()[0])
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+        return (pages - free) * size
 
     def _check(self) -> None:
         deadline = time.monotonic() + _CHECK_S
@@ -152,7 +155,7 @@ def _format_of(connection: sqlite3.Connection, path: Path) -> int:
 def export(
     path: Path, kinds: Sequence[str], since: datetime | None, until: datetime | None
 ) -> Iterator[str]:
-    """The JSON of the stored events that overlap a time, oldest first. The daemon may be running."""
+    """The JSON of the events that overlap a time, oldest first. The daemon may be running."""
     if not path.is_file():
         raise Failure(f"there is no journal at {path}: give the daemon's --state-dir or --config")
     return _select(path, kinds, since, until)

@@ -30,7 +30,8 @@ class Hook:
         """Run it to its end or its time limit. A failure is logged, and nothing is raised."""
         name = self._arguments[0]
         try:
-            # Its output joins the log, to keep ours parsable. Its own session lets us end its children.
+            # Its output joins the log, to keep ours parsable. In its own session, its children
+            # can be ended with it.
             process = subprocess.Popen(
                 self._arguments, stdin=subprocess.PIPE, stdout=sys.stderr, start_new_session=True
             )

@@ -80,7 +80,7 @@ class Journal:
         return self._replaced[1] if self._replaced and recent else None
 
     def begin(self, bookmark: Bookmark) -> None:
-        """Note where a live stream starts, so that its downtime is known even if it has no event."""
+        """Note where a live stream starts, so that a downtime is known even with no event."""
         self.state.bookmark = bookmark
         self._write()
 
@@ -88,7 +88,7 @@ class Journal:
         """Store events, which must be numbered on from `last_seq`, in one transaction."""
         state, running_s = self.state, self._running_s()
         for event in events:
-            times = [time and time.timestamp() for time in (event.start_time, event.end_time)]
+            times = [at.timestamp() if at else None for at in (event.start_time, event.end_time)]
             body = event.model_dump_json()
             self._backlog.append(
                 Row(self.id, event.seq, event.kind, times[0], times[1], running_s, body)

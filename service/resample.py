@@ -1,5 +1,6 @@
 """Convert audio to 24 kHz without blurring what is wrong with it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,7 @@ class Resampler:
         samples, self._unchecked = samples[:whole], samples[whole:]
         if whole:
             self._check(samples)
-        # The converter starts and ends on zeros. Without its DC offset the audio makes no step there.
+        # The converter starts and ends on zeros, where a DC offset would make a step.
         offset = self._offset or np.float32(0)
         converted = self._stream.resample_chunk(samples - offset, last) + offset
         output = np.concatenate([self._held, converted])
@@ -74,7 +75,8 @@ class Resampler:
         for position in np.flatnonzero(invalid | (low == high)).tolist():
             cell, value = self._taken // self._cell + position, low[position]
             run = self._runs[-1] if self._runs else None
-            if run and run.stop == cell and run.value.tobytes() == value.tobytes():
+            alike = run and (run.value == value or (math.isnan(run.value) and math.isnan(value)))
+            if run and alike and run.stop == cell:
                 run.stop += 1
             else:
                 self._runs.append(_Run(cell, cell + 1, value))

@@ -31,7 +31,7 @@ def run_batch(
     advance: Callable[[float], None],
     stop: StopFlag,
 ) -> None:
-    """Analyse every recording that the output lacks. `advance` is told each second of audio done."""
+    """Analyse every recording that the output lacks. `advance` is told the seconds done."""
     settings, work = retrospective(config.segmenter, stretch_s), []
     for recording in catalogue.recordings:
         earlier = output.resume(recording)

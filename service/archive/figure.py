@@ -57,6 +57,9 @@ def draw_recording(picture: Picture, path: Path) -> None:
         bottom.broken_barh(
             spans, (0, 1), transform=where, color=_BOAT, alpha=0.25, lw=0.8, label="boat"
         )
+    if picture.steps:  # one fade to nothing must not flatten the rest
+        lowest = min(np.nanmin(heights), np.percentile(levels[:, -1].compressed(), 1))
+        bottom.set_ylim(bottom=max(bottom.get_ylim()[0], lowest - 4))
     first = recording.files[0]
     since = f" since {first.start_time:%Y-%m-%d %H:%M:%S} UTC" if first.start_time else ""
     bottom.set(xlim=(0, length_s / unit_s), xlabel=f"time ({unit}){since}", ylabel="level (dBFS)")

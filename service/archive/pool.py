@@ -37,7 +37,7 @@ def chunk_mapper(jobs: int, scheduler: str | None) -> Iterator[Mapper]:
         pool = ProcessPoolExecutor(jobs, context, die_with_parent, (os.getpid(),))
         try:
             pool.submit(int).result()  # forks them all now
-            yield partial(_in_order, partial(pool.submit, summarise), jobs)
+            yield partial(_in_order, lambda chunk: pool.submit(summarise, chunk), jobs)
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -61,9 +61,11 @@ def _in_order(
 def _cluster(address: str) -> Iterator[Mapper]:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise UsageError("--scheduler needs Dask: install hydroseg with its [dask] extra") from None
     try:
+        resolve_address(address)  # a client that fails on its address then hangs
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise Failure(f"can't reach a Dask scheduler at {address}: {error}") from None

@@ -54,6 +54,7 @@ def sweep_table(sweep: BetaSweep, present_beta: float) -> str:
     if elbow is None:
         advice = "No beta found a change, so these recordings can't choose one. Keep:"
     else:
-        advice = f"From {sweep.frames / FRAME_RATE / 60:.1f} minutes of sound. Paste into the configuration:"
+        minutes = sweep.frames / FRAME_RATE / 60
+        advice = f"From {minutes:.1f} minutes of sound. Paste into the configuration:"
     chosen = present_beta if elbow is None else sweep.betas[elbow]
     return "\n".join([*lines, "", advice, "", "[segmenter]", f"beta = {chosen:g}"])

@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         level = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
-        try:  # sys.stderr is looked up each time, because a progress bar replaces it
+        # sys.stderr is looked up each time, because a progress bar replaces it. A log that can't
+        # be written must not stop the recorder.
+        with suppress(OSError):
             print(f"{level}{record.getMessage()}", file=sys.stderr, flush=True)
-        except OSError:
-            pass  # a log that can't be written must not stop the recorder
 
 
 def log_to_stderr() -> None:

@@ -9,8 +9,8 @@ _LATE_S = 0.2  # audio that stays this late has a hole before it
 _LATE_WITH_OVERFLOW_S = 0.02
 _CONFIRM_S = 1.5  # a backlog would have begun to clear by then
 _JITTER_S = 0.02
-_DRIFT_WINDOW_S = 10.0
-_MAX_DRIFT = 0.005
+_DRIFT_WINDOW_S = 2.0
+_MAX_DRIFT = 0.02  # crystals stay within 0.01%, but sound servers that keep time by timers do not
 
 
 class SampleClock:
@@ -60,7 +60,7 @@ class SampleClock:
         items = self.flush()
         self._stop = stop
         items += self._pass_on(0.0)
-        self._cause = "device"
+        self._cause, self._least_late = "device", math.inf
         return items + self._pass_on(until - self._origin - self._position / RATE)
 
     def flush(self) -> list[Item]:

@@ -150,7 +150,7 @@ def _join(recorder: str, entries: Chain) -> list[Chain]:
 
 
 def _extend(chains: list[Chain], piece: Chain, max_hole_s: float) -> None:
-    """Add `piece` to the chain that it follows most closely. Files that overlap are never joined."""
+    """Add `piece` to the chain that it follows most closely, and never to one it overlaps."""
     fitting = [
         chain
         for chain in chains

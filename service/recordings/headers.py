@@ -7,6 +7,7 @@ from typing import BinaryIO, NamedTuple
 
 _MAX_CHUNKS = 1000
 _TRAILER_BYTES = 1024  # less than this after the audio is taken for padding or a tag
+_ID3V1_BYTES = 128
 _UNKNOWN_SIZE = 0xFFFFFFFF
 
 
@@ -60,7 +61,7 @@ def _audio_follows(file: BinaryIO, order: str, end: int, file_size: int, claims_
 
 
 def mp3_states_length(path: Path) -> bool:
-    """Whether the first frame is a Xing or Info frame with a count. If not, the length is a guess."""
+    """Whether the first frame is a Xing or Info frame with a count of the others."""
     with path.open("rb") as file:
         tag = file.read(10)
         tag_size = sum((byte & 0x7F) << (21 - 7 * place) for place, byte in enumerate(tag[6:]))
@@ -79,7 +80,12 @@ class FileView(io.RawIOBase):
         self._file.seek(offset)
 
     def readinto(self, buffer: bytearray) -> int:  # type: ignore[override]
-        return self._file.readinto(buffer)
+        count = self._file.readinto(buffer)
+        # The MP3 decoder insists on looking for a tag at the claimed end.
+        if not count and self._size - self.tell() == _ID3V1_BYTES:
+            count = min(len(buffer), _ID3V1_BYTES)
+            buffer[:count] = bytes(count)
+        return count
 
     def seek(self, position: int, whence: int = io.SEEK_SET) -> int:
         base = (0, self.tell(), self._size)[whence]

@@ -30,16 +30,19 @@ def test_a_newcomer_starts_from_now_unless_it_asks_for_everything(tmp_path):
 
 def test_a_link_that_dies_silently_loses_nothing(tmp_path):
     notices = []
-    with Station(tmp_path) as station, Relay(station.endpoint) as relay:
-        with Subscriber(relay.endpoint, quiet_s=1, on_notice=notices.append) as subscriber:
-            exchange([station], subscriber, up_to(0))
-            station.publish(3)
-            events = exchange([station], subscriber, up_to(3))
-            relay.cut()
-            station.publish(3600)  # an event a second for an hour
-            exchange([station], subscriber, lambda _: subscriber.quiet)
-            relay.is_up = True
-            events += exchange([station], subscriber, up_to(3603))  # only heartbeats show the hole
+    with (
+        Station(tmp_path) as station,
+        Relay(station.endpoint) as relay,
+        Subscriber(relay.endpoint, quiet_s=1, on_notice=notices.append) as subscriber,
+    ):
+        exchange([station], subscriber, up_to(0))
+        station.publish(3)
+        events = exchange([station], subscriber, up_to(3))
+        relay.cut()
+        station.publish(3600)  # an event a second for an hour
+        exchange([station], subscriber, lambda _: subscriber.quiet)
+        relay.is_up = True
+        events += exchange([station], subscriber, up_to(3603))  # only heartbeats show the hole
     assert seqs(events) == list(range(1, 3604))
     assert [notice.kind for notice in notices][-2:] == ["quiet", "back"]
 

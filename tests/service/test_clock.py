@@ -1,4 +1,4 @@
-"""A month of drift and a stepping wall clock can't be made here, so these tests feed in the times."""
+"""A month of drift and a stepping wall clock can't be made here, so the times are fed in."""
 
 import sys
 import time
@@ -71,9 +71,17 @@ def test_an_overflow_flag_makes_a_small_loss_count():
 
 def test_an_outage_is_counted_up_to_the_first_new_sample():
     clock = SampleClock(100.0)
-    items = clock.outage(103.0, 0) + clock.outage(107.0, 0)
-    items += [item for n in range(1, 30) for item in clock.arrived(n * BLOCK, 108 + n / 10)]
-    assert sum(item.length for item in items if isinstance(item, Lost)) == 8 * RATE
+    for n in range(1, 11):
+        clock.arrived(n * BLOCK, 100 + n / 10)
+    items = clock.outage(103.0, RATE) + clock.outage(107.0, RATE)
+    items += [item for n in range(11, 40) for item in clock.arrived(n * BLOCK, 108 + n / 10)]
+    assert [item.cause for item in items[:3]] == ["device"] * 3
+    assert sum(item.length for item in items[:3]) == 8 * RATE
+    assert all(isinstance(item, Audio) for item in items[3:])
+
+
+def test_a_card_that_runs_one_percent_slow_loses_nothing():
+    assert feed(np.arange(1, 3000) * 0.101) == []
 
 
 def test_a_step_of_the_wall_clock_moves_times_and_loses_no_audio(hydroseg, card, tmp_path):

@@ -40,7 +40,8 @@ def test_the_demo_runs_from_an_installed_copy(tmp_path, route):
 
     # Without `site`, the dependencies are found and the editable install is not.
     paths = [str(tmp_path / "site"), sysconfig.get_path("purelib")]
-    code = f"import sys; sys.path[:0] = {paths}; import hydroseg.service.cli as c; print(c.__file__); c.main()"
+    code = f"import sys; sys.path[:0] = {paths}\n"
+    code += "from hydroseg.service import cli; print(cli.__file__); cli.main()"
     out = run(sys.executable, "-S", "-c", code, "demo")
     assert out.startswith(paths[0])
     assert "BOAT" in out

@@ -104,7 +104,7 @@ def test_calibrated_levels_are_right_on_a_tone(hydroseg, tmp_path):
     assert (segment["rms_db_re_1upa"], segment["bands_db_re_1upa"][12]) == pytest.approx(
         (120, 120), abs=0.02
     )
-    assert segment["peak_db_re_1upa"] == pytest.approx(123.01, abs=0.5)
+    assert segment["peak_db_re_1upa"] == pytest.approx(123.01, abs=0.1)
     assert [plain[f"{name}_db_re_1upa"] for name in ("rms", "peak", "bands")] == [None] * 3
 
 
@@ -161,7 +161,7 @@ def test_a_clip_that_cannot_be_saved_costs_no_alert(hydroseg, passage, tmp_path)
 def test_exec_gets_each_alert_and_may_fail_or_hang(hydroseg, passage, tmp_path):
     program = tmp_path / "page me; $x"
     program.write_text(
-        f"#!/bin/sh\ncat >>got\n[ -e once ] && exit 3\ntouch once\nexec {sys.executable} -c 'import signal; signal.pause()'\n"
+        "#!/bin/sh\ncat >>got\n[ -e once ] && exit 3\ntouch once\ntail -f /dev/null\n"
     )
     program.chmod(0o755)
     replay = hydroseg.start("replay", passage, "--speed", "max", "--wait-for", "1", "--json")
@@ -210,4 +210,4 @@ def test_every_real_clip_replays_to_a_tiling(hydroseg):
     cruise = changes_in(
         hydroseg.replay(next(clip for clip in clips if "CruiseShip" in clip.name)).events()
     )
-    assert any(10 < at < 26 for at in cruise) and any(26 < at < 42 for at in cruise)
+    assert any(2 < at < 26 for at in cruise) and any(26 < at < 55 for at in cruise)

@@ -193,7 +193,8 @@ def test_an_interrupted_run_resumes_inside_one_unbroken_recording(hydroseg, tmp_
         os.link(source, tmp_path / "in" / named(300 * count))
     arguments = ("segment", "in", "--format", "json", "--jobs", "2", "--output")
     hydroseg(*arguments, "whole")
-    eager = "import hydroseg.service.archive.outputs as o, hydroseg.service.cli as c; o._CHECKPOINT_S = 0; c.main()"
+    eager = "from hydroseg.service.archive import outputs; outputs._CHECKPOINT_S = 0\n"
+    eager += "from hydroseg.service import cli; cli.main()"
     first = hydroseg.start(*arguments, "out", command=(sys.executable, "-c", eager))
     first.until(lambda: len(written_at(tmp_path / "out")) >= 6)
     workers = first.children()
@@ -224,7 +225,7 @@ def test_a_terminal_gets_a_progress_bar(archive, tmp_path):
     command = [COMMAND, "segment", archive, "--output", tmp_path / "out.csv"]
     with (
         subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}),
-        open(ours, "rb", 0) as terminal,
+        os.fdopen(ours, "rb", 0) as terminal,
     ):
         os.close(theirs)
         shown = b""

@@ -18,7 +18,7 @@ class VirtualCard:
     def __enter__(self):
         self.folder = folder = Path(tempfile.mkdtemp(prefix="card"))  # socket paths must be short
         self.server, self._players = None, []
-        address = f"unix:{folder}/pulse"
+        address = f"unix:{folder}/socket"
         (folder / "client").write_text(
             f"autospawn=no\nenable-shm=no\ncookie-file={folder}/cookie\n"
         )
@@ -32,7 +32,11 @@ class VirtualCard:
             "PULSE_CLIENTCONFIG": str(folder / "client"),
             "PULSE_SERVER": address,
         }
-        self.plug_in()
+        try:
+            self.plug_in()
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_):
@@ -50,10 +54,10 @@ class VirtualCard:
 
     def plug_in(self):
         folder = str(self.folder)
-        Path(folder, "pulse").unlink(missing_ok=True)
+        Path(folder, "socket").unlink(missing_ok=True)
         modules = [
             "module-null-sink sink_name=sea format=s16le rate=24000 channels=1 norewinds=1",
-            f"module-native-protocol-unix socket={folder}/pulse auth-cookie={folder}/cookie",
+            f"module-native-protocol-unix socket={folder}/socket auth-cookie={folder}/cookie",
         ]
         options = [
             "-n",

@@ -1,4 +1,4 @@
-"""Reference data that the project may not hold: real recordings, and the tools that go with them."""
+"""Reference data that the project may not hold: real recordings, and their tools."""
 
 import os
 from pathlib import Path
