@@ -9,7 +9,7 @@ from .jit import Samples
 from .segmentation import edges_bic, find_edges
 from .settings import SegmenterSettings
 from .ticks import FRAME
-from .window import frame_rule
+from .window import frame_rule, frames_in
 
 DEFAULT_BETAS = tuple(float(f"{beta:.2g}") for beta in np.geomspace(1e-6, 1e-3, 19))
 
@@ -39,15 +39,16 @@ class BetaSweep:
     def elbow(self) -> int | None:
         """The position of the beta to use, or None if no beta found a change worth its cost.
 
-        The elbow is the point of BIC against segment count that lies furthest under the chord:
-        beyond it, a further segment explains less than the average one.
+        The elbow is the point of BIC against the log of the segment count that lies furthest under
+        the chord. The chord runs to the most segments that fit, so that clean steps, whose curve
+        ends at its elbow, have one too.
         """
         counts, gains = np.array(self.segments), self.bics[0] - np.array(self.bics)
         if gains.max() <= 0:
             return None
-        extra = counts - counts[0]
-        # On clean steps the curve ends at its elbow, so the chord is drawn one doubling further.
-        merit = gains / gains.max() - extra / max(2 * extra[gains.argmax()], extra.max(), 1)
+        most = max(self.frames / frames_in(self._settings.min_segment_s), 2 * counts.max())
+        merit = gains / gains.max() - np.log(counts / counts[0]) / np.log(most / counts[0])
+        merit[gains <= 0] = -np.inf
         # Betas that give the same count are alike here, and the middle one is safest elsewhere.
         alike = np.flatnonzero(counts == counts[merit.argmax()])
         return int(alike[(len(alike) - 1) // 2])

@@ -12,12 +12,12 @@ from .jit import kernel
 def pelt_search(signal: Energy, min_length: int, step: int) -> list[int]:
     """The edges, at multiples of `step`, that minimise the cost plus the MBIC penalty.
 
-    A segment costs minus its log marginal likelihood, (n/2) ln S - lgamma(n/2). That holds
-    MBIC's term for the segment's length, (ln n)/2, so a change adds only (3/2) ln N.
+    A segment costs minus its log marginal likelihood, (n/2) ln S - lgamma(n/2). MBIC charges
+    (3/2) ln N a change and ln(n/N)/2 a segment. The cost holds the (ln n)/2, which leaves ln N.
     """
     points = -(-signal.length // step)
     log_count = math.log(max(2.0, signal.length * signal.weight))
-    penalty = 1.5 * log_count
+    penalty = log_count
     slack = 0.5 * log_count  # the most that a split can add to the marginal cost
     log_gammas = np.zeros(points + 1)
     for size in range(1, points + 1):

@@ -45,7 +45,7 @@ class Segmentation:
 def segment(
     y: ArrayLike,
     prior: Prior = "laplace",
-    beta: float = PAPER_BETA,
+    beta: float | None = PAPER_BETA,
     alpha: float | None = None,
     *,
     search: Search = "seeded",
@@ -77,6 +77,7 @@ def segment(
         raise ValueError(f"alpha must lie between 0 and 1, not at {alpha}")
     if adaptive and search == "pelt":
         raise ValueError("adaptive resolution needs a recursive search: PELT has one fixed grid")
+    prior = "jeffreys" if beta is None else prior  # as in `e_value`
     sharpness = sharpness_of(beta if prior == "laplace" else None)
 
     samples, signal = index(y)

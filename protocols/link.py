@@ -1,6 +1,7 @@
 """A subscriber's two connections to one station."""
 
 import contextlib
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from .messages import MalformedMessage, Status, decode, printable
 from .sequencer import NoticeKind, Place, Sequencer
 from .sockets import ClientKeys, Context, Socket, connect, waiting
 
+_WELCOME_S = 2.0  # a station greets a new subscriber with a status
 _FIRST_RETRY_S = 4.0
 _GIVE_UP_AFTER = 4  # unanswered requests, about a minute: a live alert must not wait for ever
 
@@ -50,7 +52,8 @@ class Link:
         self._began = self._heard_at = time.monotonic()
         self._live = self._subscribe()
         self._catchup: Socket | None = None
-        self._catchup_endpoint: str | None = None  # known from the first status
+        self._catchup_endpoint = catchup_endpoint(endpoint)  # until a status says otherwise
+        self._welcome_by = math.inf
         self._run: str | None = None
         self._ask_at, self._unanswered = 0.0, 0
 
@@ -66,6 +69,8 @@ class Link:
             for frames in waiting(self._catchup):
                 self._guarded(self._on_page, frames)
         now = time.monotonic()
+        if now > self._welcome_by:
+            self.sequencer.begin_unaided()
         if now - self._heard_at > self._quiet_s:
             self._start_over(now)
         elif not self.sequencer.missing:
@@ -96,14 +101,15 @@ class Link:
     def _on_message(self, frames: list[bytes]) -> None:
         message = decode(frames)
         self._heard_at = time.monotonic()
+        self._welcome_by = min(self._welcome_by, self._heard_at + _WELCOME_S)
         if self.quiet:
             self.quiet = False
             self._notify("back", "is heard again")
         if isinstance(message, Status):
-            if message.stream != self._run:
+            served_at = catchup_endpoint(self.endpoint, message.catchup_port)
+            if (message.stream, served_at) != (self._run, self._catchup_endpoint):
                 self._drop_catchup()
-            self._run = message.stream
-            self._catchup_endpoint = catchup_endpoint(self.endpoint, message.catchup_port)
+            self._run, self._catchup_endpoint = message.stream, served_at
         self.sequencer.receive(message, self._heard_at - self._began)
 
     def _on_page(self, frames: list[bytes]) -> None:
@@ -111,7 +117,7 @@ class Link:
             self._ask_at, self._unanswered = 0.0, 0
 
     def _ask(self, now: float) -> None:
-        if self._catchup_endpoint is None or self.sequencer.place is None:
+        if self.sequencer.place is None:
             return
         if self._unanswered >= _GIVE_UP_AFTER:
             self.sequencer.give_up()
@@ -128,7 +134,7 @@ class Link:
     def _drop_catchup(self) -> None:
         if self._catchup is not None:
             self._catchup.close()
-        self._catchup = self._catchup_endpoint = None
+        self._catchup = None
         self._ask_at, self._unanswered = 0.0, 0
 
     def _start_over(self, now: float) -> None:

@@ -68,6 +68,15 @@ class Sequencer:
             self._head = max([header.last_seq, *self._held])
         return self.place != before
 
+    def begin_unaided(self) -> None:
+        """No status has come to say where we are, so start with the events that have."""
+        if self.place is None and self._held:
+            first = self._held[min(self._held)]
+            self.place = Place(
+                first.journal or "", first.stream, 0 if self._from_start else first.seq - 1
+            )
+            self._release()
+
     def give_up(self) -> None:
         """Stop waiting for what is missing."""
         self._pass_over(self._head, "the station's catch-up port did not serve")

@@ -1,6 +1,7 @@
 """The one configuration model. docs/configuration.md describes every key."""
 
 import os
+import unicodedata
 from pathlib import Path
 from typing import Annotated
 
@@ -17,8 +18,8 @@ def _check_address(address: str) -> str:
 
 
 def _check_printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
-        raise ValueError("must be printable text, and not blank")
+    if not text.strip() or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise ValueError("must be text with no control characters, and not blank")
     return text
 
 

@@ -56,10 +56,8 @@ def _listen(endpoint: str, alerts: list[Alert], stop: StopFlag) -> None:
                 if message.state == "stopped":
                     return
                 continue
-            singing = (
-                isinstance(message, Segment)
-                and DEMO_WHALE_S[0] <= message.start_s < DEMO_WHALE_S[1]
-            )
+            middle_s = (message.start_s + (message.end_s or 0)) / 2
+            singing = isinstance(message, Segment) and DEMO_WHALE_S[0] < middle_s < DEMO_WHALE_S[1]
             try:
                 print(f"{message}{'  (whale)' if singing else ''}", flush=True)
             except OSError:

@@ -12,8 +12,10 @@ _PR_SET_PDEATHSIG = 1
 class StopFlag:
     """Set by SIGTERM or Ctrl-C, so that work ends between steps and never inside one."""
 
-    def __init__(self) -> None:
+    def __init__(self, patient: bool = True) -> None:
+        """Unless it is `patient`, a second signal interrupts the step."""
         self.is_set = False
+        self._patient = patient
 
     def on_signals(self) -> "StopFlag":
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -21,6 +23,8 @@ class StopFlag:
         return self
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
+        if self.is_set and not self._patient:
+            raise KeyboardInterrupt
         self.is_set = True
 
 

@@ -62,17 +62,19 @@ def _frames(run: Run, first_s: int) -> tuple[int, int]:
 
 def summarise(chunk: Chunk) -> Summary:
     errors: list[str] = []
-    analyser, ticks, audio = Analyser(chunk.band), [], []
+    analyser, ticks = Analyser(chunk.band), []
+    audio, filled = np.empty((CHUNK_S + 3 * _MARGIN_S) * RATE if chunk.column else 0, np.float32), 0
     for block in chunk.run.read(chunk.channel, *_frames(chunk.run, chunk.first_s), errors.append):
         ticks.append(analyser.push(block))
         if chunk.column:
-            audio.append(block.copy())
+            audio[filled : filled + len(block)] = block
+            filled += len(block)
     lead_s = min(chunk.first_s, _MARGIN_S)
     kept = np.concatenate([*ticks, analyser.flush()], dtype=ticks[0].dtype)[
         lead_s : lead_s + CHUNK_S
     ]
     columns = None
     if chunk.column and len(kept):
-        samples = np.concatenate(audio)[lead_s * RATE : (lead_s + CHUNK_S) * RATE]
+        samples = audio[:filled][lead_s * RATE : (lead_s + CHUNK_S) * RATE]
         columns = columns_of(samples, kept, chunk.start, chunk.column)
     return Summary(chunk.start, kept, errors, columns)

@@ -26,20 +26,19 @@ def draw_recording(picture: Picture, path: Path) -> None:
     unit, unit_s = (
         ("s", 1) if length_s <= 900 else ("min", 60) if length_s <= 10_800 else ("h", 3600)
     )
-    edges = np.arange(len(picture.sums) + 1) * picture.column / RATE / unit_s
-    with np.errstate(divide="ignore", invalid="ignore"):
-        levels = np.ma.masked_invalid(10 * np.log10(picture.sums[:, :-1] / picture.sums[:, -1:]))
+    edges = np.arange(len(picture.power) + 1) * picture.column / RATE / unit_s
+    levels = _mean_db(picture.power)[:, 0]
 
     figure = Figure(figsize=(13, 6.5), layout="constrained")
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 2))
-    _spectrogram(top, edges, levels[:, :-1].T, min(RATE, recording.files[0].file.rate) / 2)
+    _spectrogram(
+        top, edges, _mean_db(picture.density).T, min(RATE, recording.files[0].file.rate) / 2
+    )
     few = len(picture.changes_s) <= _MAX_FULL_LINES
     changes = np.array(picture.changes_s) / unit_s
     top.vlines(changes, 0 if few else 0.96, 1, "white", lw=0.8, transform=top.get_xaxis_transform())
 
-    bottom.stairs(
-        levels[:, -1].filled(np.nan), edges, baseline=None, color="0.65", lw=0.7, label="level"
-    )
+    bottom.stairs(levels.filled(np.nan), edges, baseline=None, color="0.65", lw=0.7, label="level")
     times, heights, last_end = [], [], 0.0
     for start, end, level in picture.steps:
         if start > last_end:  # a gap breaks the line
@@ -58,7 +57,7 @@ def draw_recording(picture: Picture, path: Path) -> None:
             spans, (0, 1), transform=where, color=_BOAT, alpha=0.25, lw=0.8, label="boat"
         )
     if picture.steps:  # one fade to nothing must not flatten the rest
-        lowest = min(np.nanmin(heights), np.percentile(levels[:, -1].compressed(), 1))
+        lowest = min(np.nanmin(heights), np.percentile(levels.compressed(), 1))
         bottom.set_ylim(bottom=max(bottom.get_ylim()[0], lowest - 4))
     first = recording.files[0]
     since = f" since {first.start_time:%Y-%m-%d %H:%M:%S} UTC" if first.start_time else ""
@@ -68,6 +67,12 @@ def draw_recording(picture: Picture, path: Path) -> None:
     counts = f"{len(picture.steps)} segment(s), {len(picture.passages_s)} boat passage(s)"
     top.set_title(f"{printable(first.file.path.name)}{more}: {counts}", parse_math=False)
     _save(figure, path)
+
+
+def _mean_db(sums: np.ndarray) -> np.ma.MaskedArray:
+    """From sums whose last column is their count. Columns with no sound are masked."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.ma.masked_invalid(10 * np.log10(sums[:, :-1] / sums[:, -1:]))
 
 
 def _spectrogram(axes: Axes, edges: np.ndarray, levels: np.ma.MaskedArray, top_hz: float) -> None:

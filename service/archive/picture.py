@@ -20,14 +20,17 @@ class Picture:
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
         self.column = column_size(recording)
-        self.sums = np.zeros((max(1, -(-recording.length // self.column)), len(ROW_EDGES_HZ) + 1))
+        count = max(1, -(-recording.length // self.column))
+        self.density, self.power = np.zeros((count, len(ROW_EDGES_HZ))), np.zeros((count, 2))
         self.steps: list[tuple[float, float, float]] = []  # each segment's start, end and level
         self.changes_s: list[float] = []
         self.passages_s: list[tuple[float, float]] = []
 
     def add(self, columns: Columns | None, findings: list[Finding]) -> None:
         if columns is not None:
-            self.sums[columns.first : columns.first + len(columns.sums)] += columns.sums
+            where = slice(columns.first, columns.first + len(columns.power))
+            self.density[where] += columns.density
+            self.power[where] += columns.power
         for _, event in findings:
             if isinstance(event, Segment):
                 self.steps.append((event.span.start / RATE, event.span.end / RATE, event.rms_dbfs))

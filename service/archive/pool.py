@@ -1,22 +1,14 @@
 """Where chunks are summarised: here, on this machine's cores, or on a Dask cluster."""
 
-import multiprocessing
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
-from typing import Any
-
-import numpy as np
-
-from hydroseg.dsp import RATE, Analyser, Band
 
 from .. import version
 from ..errors import Failure, UsageError
-from ..process import die_with_parent
 from .chunks import Chunk, Summary, summarise
+from .local import LocalPool
 
 Mapper = Callable[[Iterable[Chunk]], Iterator[Summary]]
 _AHEAD = 3  # chunks in hand for each worker, which bounds the memory
@@ -32,27 +24,22 @@ def chunk_mapper(jobs: int, scheduler: str | None) -> Iterator[Mapper]:
     elif jobs == 1:
         yield partial(map, summarise)
     else:
-        Analyser(Band()).push(np.ones(2 * RATE))  # forked workers share the loaded kernels
-        context = multiprocessing.get_context("fork")
-        pool = ProcessPoolExecutor(jobs, context, die_with_parent, (os.getpid(),))
-        try:
-            pool.submit(int).result()  # forks them all now
-            yield partial(_in_order, lambda chunk: pool.submit(summarise, chunk), jobs)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with closing(LocalPool(jobs, _AHEAD * jobs + 1)) as pool:
+            yield partial(_in_order, pool.submit, jobs)
 
 
 def _in_order(
-    submit: Callable[[Chunk], Any], workers: int, chunks: Iterable[Chunk]
+    submit: Callable[[Chunk], Callable[[], Summary]], workers: int, chunks: Iterable[Chunk]
 ) -> Iterator[Summary]:
-    futures: deque[Any] = deque()
+    """`submit` starts on a chunk, and returns the function that waits for its summary."""
+    results: deque[Callable[[], Summary]] = deque()
     try:
         for chunk in chunks:
-            futures.append(submit(chunk))
-            if len(futures) > _AHEAD * workers:
-                yield futures.popleft().result()
-        while futures:
-            yield futures.popleft().result()
+            results.append(submit(chunk))
+            if len(results) > _AHEAD * workers:
+                yield results.popleft()()
+        while results:
+            yield results.popleft()()
     except Exception as error:  # whatever kills a worker arrives here, in the pool's own classes
         raise Failure(f"a worker failed: {error!r}") from None
 
@@ -82,4 +69,6 @@ def _cluster(address: str) -> Iterator[Mapper]:
                 f"the cluster runs hydroseg {', '.join(versions)}, and this is {version()}"
             )
         threads = sum(client.nthreads().values())
-        yield partial(_in_order, partial(client.submit, summarise, pure=False), threads)
+        yield partial(
+            _in_order, lambda chunk: client.submit(summarise, chunk, pure=False).result, threads
+        )

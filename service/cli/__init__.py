@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -58,6 +60,10 @@ def main() -> None:
         os.environ.setdefault("NUMBA_CACHE_DIR", cache.split(":")[0])
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Importing Numba makes half a million objects that live for ever. Collecting rarely, and not
+    # at all at the exit, takes a fifth off a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     log_to_stderr()
     try:
         app(prog_name="hydroseg")

@@ -88,7 +88,7 @@ def segment(
     catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
     with ExitStack() as stack:
         mapper = stack.enter_context(chunk_mapper(jobs, scheduler))
-        stop = StopFlag().on_signals()
+        stop = StopFlag(patient=False).on_signals()
         total_s = sum(recording.audio_s for recording in catalogue.recordings)
         advance = stack.enter_context(progress_bar("segmenting", total_s))
         sink: Folder | OneText

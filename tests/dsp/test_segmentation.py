@@ -41,7 +41,7 @@ def exhaustive(y, shortest, step):
                 cost
                 + n / 2 * math.log(sums[stop] - sums[start])
                 - math.lgamma(n / 2)
-                + 1.5 * math.log(len(y)),
+                + math.log(len(y)),
                 [*cuts, stop],
             )
             for start, (cost, cuts) in best.items()

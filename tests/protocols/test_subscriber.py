@@ -225,3 +225,10 @@ def test_a_damaged_place_file_is_left_alone(tmp_path):
     with pytest.raises(ValueError, match="not a place file"):
         Subscriber(free_endpoint(), place_file=tmp_path / "place")
     assert (tmp_path / "place").read_text() == "my notes"
+
+
+def test_events_are_passed_on_even_if_no_status_ever_comes(tmp_path):
+    with Station(tmp_path) as station, Subscriber(station.endpoint) as subscriber:
+        until(station.outlet.serve)
+        station.publish(2)
+        assert seqs(exchange([], subscriber, lambda seen: len(seen) == 2)) == [1, 2]

@@ -1,0 +1,1 @@
+"""Measure hydroseg against its targets. docs/benchmarks.md holds the figures."""

@@ -1,0 +1,21 @@
+"""Run benchmarks: `python -m benchmarks [NAME...]`. The exit code is 1 if a target is missed."""
+
+import importlib
+import os
+import sys
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+from . import report  # noqa: E402 - NumPy must see the variables
+
+USUAL = ["accuracy", "speed", "power", "service", "archive", "alerts"]
+
+names = sys.argv[1:] or USUAL
+if unknown := set(names).difference([*USUAL, "soak"]):
+    sys.exit(f"unknown benchmark {min(unknown)}: choose from {', '.join(USUAL)} and soak")
+for name in names:
+    module = importlib.import_module(f".{name}", __package__)
+    print(f"\n## {name}: {module.__doc__.splitlines()[0]}\n", flush=True)
+    module.main()
+sys.exit(f"\nMissed: {'; '.join(report.MISSED)}" if report.MISSED else 0)
