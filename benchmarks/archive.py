@@ -18,9 +18,8 @@ def main():
         target("two jobs against one", one.seconds / two.seconds, least=1.7)
         with ThreadPoolExecutor(2) as pool:
             slower = min(max(pool.map(lambda _: cost(*command, long), "ab")) for _ in range(2))
-        print(
-            f"- the machine's own limit, two separate runs at once: {2 * one.seconds / slower.seconds:.2f}"
-        )
+        limit = 2 * one.seconds / slower.seconds
+        print(f"- the machine's own limit, two separate runs at once: {limit:.2f}")
         target("MB for 1 hour", cost(*command, short).peak_mb, most=400)
         target("MB for 10 hours", one.peak_mb, most=400)
         target("MB for 10 hours in two jobs", two.peak_mb, most=400)

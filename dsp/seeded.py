@@ -12,9 +12,8 @@ import numpy as np
 from .energy import Energy, between
 from .jit import Indices, kernel, leaf_kernel
 from .rule import Rule, accepted_mode, passes
+from .screen import has_excess, next_promising
 
-_SCREEN_CELLS = 8
-_SCREEN_SHARE = 0.6  # of the evidence needed: what a change between two grid points still shows
 _TRIES_PAST_CLICKS = 4
 _MAX_ROUNDS = 6
 
@@ -39,50 +38,6 @@ def _settle(signal: Energy, rule: Rule, edges: Indices, known: Indices) -> Indic
         if np.array_equal(refined, edges):
             return refined
         known, edges, rounds = edges, refined, rounds + 1
-
-
-@leaf_kernel
-def _promising(signal: Energy, rule: Rule, start: int, stop: int, needed: float) -> bool:
-    """A cheap look at a few block edges, which spares most intervals the search for a mode."""
-    bits, running = signal.block_bits, signal.running
-    stride = max(1, (stop - start) // _SCREEN_CELLS >> bits)
-    first, last = (start + (1 << bits) - 1) >> bits, (stop - 1) >> bits
-    count, total = (stop - start) * signal.weight, between(signal, start, stop)
-    head = between(signal, start, min(stop, first << bits)) if start < first << bits else 0.0
-    per_value, per_energy = 1 / (stop - start), 1 / total
-    for block in range((start >> bits) + stride, last + 1, stride):
-        whole = (running[block, 0] - running[first, 0]) + (running[block, 1] - running[first, 1])
-        energy = (head + whole + signal.floor * ((block - first) << bits)) * per_energy
-        length = ((block << bits) - start) * per_value
-        excess = abs(energy - length)
-        # count excess^2 / (4 spread) is an upper bound on the log likelihood ratio.
-        spread = min(energy * (1 - energy), length * (1 - length))
-        if count * excess * excess < 4 * spread * needed:
-            continue
-        if count * excess < 2 * rule.sharpness * _SCREEN_SHARE:
-            continue
-        left = length * math.log(length / max(energy, 1e-300))
-        right = (1 - length) * math.log((1 - length) / max(1 - energy, 1e-300))
-        if count * (left + right) > 2 * needed:
-            return True
-    return False
-
-
-@leaf_kernel
-def _next_promising(
-    signal: Energy, rule: Rule, start: int, stop: int, span: int, low: int
-) -> tuple[int, int]:
-    """From `low` on, the first promising interval of `span` in [start, stop), or (-1, -1)."""
-    needed, bits = -math.log(rule.alpha) * _SCREEN_SHARE, signal.block_bits
-    while True:
-        high = min(stop, (low >> bits << bits) + span)
-        if high == stop:  # the last interval reaches back, to be as long as the others
-            low = max(start, min(low, stop - span))
-        if _promising(signal, rule, low, high, needed):
-            return low, high
-        if high == stop:
-            return -1, -1
-        low = high - span // 2
 
 
 @leaf_kernel
@@ -119,13 +74,14 @@ def _divide(signal: Energy, rule: Rule, edges: Indices, searched: Indices) -> li
         pending = [(stop, span, True)]
         while pending:
             start, (stop, span, is_new), cut = found[-1], pending.pop(), -1
-            # The screen can't vouch for a stretch with few block edges in it. Nor can it under the
+            # The grid can't vouch for a stretch with few block edges in it. Nor can it under the
             # Laplace prior, where a burst near one end may pass in the whole and in no part of it.
-            if is_new and (rule.sharpness > 0 or stop - start <= 4 * block):
+            whole = is_new and (rule.sharpness > 0 or stop - start <= 4 * block)
+            if whole and has_excess(signal, rule, start, stop):
                 cut = accepted_mode(signal, rule, start, stop, tries)
             low = start if shortest <= span < 2 * (stop - start) else -1
             while cut < 0 and low >= 0:
-                low, high = _next_promising(signal, rule, start, stop, span, low)
+                low, high = next_promising(signal, rule, start, stop, span, low)
                 if low >= 0:
                     cut = accepted_mode(signal, rule, low, high, tries)
                     low = -1 if high == stop else high - span // 2

@@ -4,6 +4,7 @@ import json
 import socket
 import socketserver
 import threading
+from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
@@ -56,11 +57,13 @@ class WebServer(socketserver.ThreadingTCPServer):
         super().__init__(("" if host == "*" else host.strip("[]"), port), _Handler)
         self.registry, self.health = registry, health
         self.url = f"http://{host}:{self.server_address[1]}"
-        threading.Thread(target=self.serve_forever, args=(0.2,), name="web", daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(5,), name="web", daemon=True).start()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A client that hangs up is its own affair."""
 
     def close(self) -> None:
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_RDWR)  # wakes the thread, which can so poll rarely
         self.shutdown()
         self.server_close()

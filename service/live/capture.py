@@ -17,8 +17,8 @@ from ..resample import RATE, Resampler
 from ..ring import Ring
 from .devices import NoPortAudio, find_input, formats_to_try, list_inputs, portaudio
 
-_BLOCK_S = 0.1
-_QUEUED_BLOCKS = 100
+_BLOCK_S = 0.2  # waking costs more than the work does
+_QUEUED_BLOCKS = 50
 
 
 def _report(pipe: int, **fields: Any) -> None:
@@ -46,7 +46,7 @@ def _capture(ring: Ring, pipe: int, name: str | None, channel: int) -> NoReturn:
                 channels=channels,
                 dtype="float32",
                 blocksize=round(rate * _BLOCK_S),
-                latency=2 * _BLOCK_S,
+                latency=_BLOCK_S,
                 callback=callback,
             )
             stream.start()

@@ -28,6 +28,7 @@ class SampleClock:
         self._position = 0  # in the stream, of what has been passed on
         self._passed = self._stop = 0  # in the ring: what has been passed on, and what has come
         self._cause: str | None = None  # of the loss that the held audio may follow
+        self._on_time_s = 0.0  # held audio that gets no later than this follows no loss
         self._least_late, self._least_at = math.inf, began
 
     def arrived(self, stop: int, at: float, overflow: bool = False) -> list[Item]:
@@ -40,7 +41,7 @@ class SampleClock:
             self._origin, late, self._least_at = self._origin + late, 0.0, at
         limit = _LATE_WITH_OVERFLOW_S if overflow else _LATE_S
         if self._cause is None and late > limit:
-            self._cause, self._least_late = "dropped", math.inf
+            self._cause, self._least_late, self._on_time_s = "dropped", math.inf, limit
         if self._cause is None:
             self._follow_drift(late, at)
             return self._pass_on(0.0)
@@ -48,7 +49,7 @@ class SampleClock:
         if late < self._least_late - _JITTER_S:
             self._least_at = at
         self._least_late = min(self._least_late, late)
-        if late <= _JITTER_S:
+        if late <= self._on_time_s:
             return self._resolve(0.0)
         return self._resolve(self._least_late) if at - self._least_at >= _CONFIRM_S else []
 
@@ -60,7 +61,7 @@ class SampleClock:
         items = self.flush()
         self._stop = stop
         items += self._pass_on(0.0)
-        self._cause, self._least_late = "device", math.inf
+        self._cause, self._least_late, self._on_time_s = "device", math.inf, 0.0
         return items + self._pass_on(until - self._origin - self._position / RATE)
 
     def flush(self) -> list[Item]:

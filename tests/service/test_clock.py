@@ -61,6 +61,12 @@ def test_a_backlog_that_clears_is_no_loss():
     assert feed(arrivals) == []
 
 
+def test_a_hiccup_that_leaves_a_little_more_latency_is_no_loss():
+    arrivals = np.arange(1, 200) * 0.1
+    arrivals[50:] = np.maximum(arrivals[50:] + 0.06, 5.5)
+    assert feed(arrivals) == []
+
+
 def test_an_overflow_flag_makes_a_small_loss_count():
     clock = SampleClock(0.0)
     items = [
