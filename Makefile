@@ -5,7 +5,7 @@ PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 # A strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find dsp protocols service -name '*.py' | sort | cksum | cut -d' ' -f1)
 EDITABLE := --config-settings editable_mode=strict -e
-LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd prometheus
+LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git
 
 .PHONY: demo test lint bench soak install packages clean
 
@@ -13,6 +13,7 @@ demo: install
 	$(BIN)/hydroseg demo
 
 test: packages $(VENV)/dev-$(FILES)
+	@.ci/promtool $(BIN) || echo "The tests that need promtool will skip."
 	$(BIN)/pytest -n 3
 
 lint: $(VENV)/dev-$(FILES)

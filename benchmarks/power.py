@@ -8,15 +8,16 @@ from hydroseg.dsp import e_value, significance
 from .report import ROOT, target
 
 RATIOS = np.linspace(0.5, 1.5, 41)
+WIDE_RATIOS = np.geomspace(1 / 30, 30, 61)  # the paper's betas let nothing nearer to 1 pass
 BETAS = {1000: 0.005, 10_000: 0.0005, 100_000: 0.00005}
 TRIALS = 1000
 
 
-def e_values(length, beta, rng):
+def e_values(length, ratios, beta, rng):
     """Shape (ratios, trials), for a change in the middle. Sums of squares are chi-square."""
     half = length // 2
-    sums = rng.chisquare(half, (len(RATIOS), TRIALS, 2))
-    sums[:, :, 1] *= RATIOS[:, None]
+    sums = rng.chisquare(half, (len(ratios), TRIALS, 2))
+    sums[:, :, 1] *= ratios[:, None]
     return np.apply_along_axis(lambda pair: e_value(half, half, *pair, beta), 2, sums)
 
 
@@ -25,13 +26,13 @@ def main():
     evidence, flat, sharp = figure.subplots(1, 3, sharey=True)
     sizes = []
     for length, beta in BETAS.items():
-        jeffreys = e_values(length, None, rng)
+        jeffreys = e_values(length, RATIOS, None, rng)
         evidence.plot(RATIOS, jeffreys.mean(axis=1), label=f"N = {length:,}")
         power = (np.vectorize(significance)(jeffreys) < 0.05).mean(axis=1)
         flat.plot(RATIOS, power)
         sizes.append(power[len(RATIOS) // 2])
-        laplace = np.vectorize(significance)(e_values(length, 5 * beta, rng))
-        sharp.plot(RATIOS, (laplace < 0.05).mean(axis=1), label=f"beta = {5 * beta:g}")
+        laplace = np.vectorize(significance)(e_values(length, WIDE_RATIOS, beta, rng))
+        sharp.semilogx(WIDE_RATIOS, (laplace < 0.05).mean(axis=1), label=f"beta = {beta:g}")
     titles = ("mean e-value, Jeffreys", "power at 5%, Jeffreys", "power at 5%, Laplace")
     for axes, title in zip(figure.axes, titles, strict=True):
         axes.set(title=title, xlabel="ratio of the variances")

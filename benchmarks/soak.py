@@ -1,5 +1,6 @@
 """Seven days of simulated audio through the service at full speed, to a subscriber."""
 
+import logging
 import math
 import tempfile
 import threading
@@ -57,6 +58,7 @@ def follow(endpoint, tally):
 
 
 def main():
+    logging.disable(logging.WARNING)  # the hourly silence is meant
     readings, tally = [], dict.fromkeys(("faults", "seq", "boats", "end_s"), 0)
     heading("day", "MB of RSS, with the simulator's", "open files")
     with tempfile.TemporaryDirectory() as scratch:

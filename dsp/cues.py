@@ -95,7 +95,9 @@ def measure_cues(window: Window, background: Levels) -> Cues:
     ripple, prominence = _new_structure(halves, background.fine)
     beat_db, beat_hz = _beat(window.power.ravel())
     added = (10 ** (typical / 10) - 10 ** (background.octaves / 10)).tolist()
-    tilt = min(_ratio_db(max(added[:2]), max(added[3:5])), max(excess[:2]) - max(excess[3:5]))
+    # Both low octaves count, because the flow noise of waves and tide fills the lowest alone.
+    heavy = sum(_ratio_db(power, max(added[3:5])) for power in added[:2]) / 2
+    tilt = min(heavy, max(excess[:2]) - max(excess[3:5]))
     line_db = float(prominence.max())
     signatures: dict[Signature, float] = {
         "lines": max(line_db / _LINE_DB, ripple / _RIPPLE_DB),

@@ -1,6 +1,7 @@
 """Tile an endless stream with segments and gaps, never taking one back."""
 
 import math
+from bisect import insort
 from collections import deque
 from typing import NamedTuple
 
@@ -27,6 +28,12 @@ class _Break(NamedTuple):
     gap: Gap
 
 
+class _Pin(NamedTuple):
+    frame: int
+    closing: bool
+    asked_at: int
+
+
 class StreamSegmenter:
     """Every hop, searches the window and publishes the changes that have settled.
 
@@ -47,7 +54,7 @@ class StreamSegmenter:
         self._urgent = urgent
         self._edges = deque([Boundary(0, position, position)], maxlen=_BOUNDARIES_KEPT)
         self._breaks: deque[_Break] = deque()  # gaps not yet published
-        self._pins: deque[tuple[int, bool]] = deque()
+        self._pins: deque[_Pin] = deque()
         self._last_pinned = 0
         self._results: list[Span | Gap | Boundary] = []
         self.position = position
@@ -63,7 +70,7 @@ class StreamSegmenter:
         """The stream is tiled up to here, and no waiting pin will be answered before here."""
         if not self._pins:
             return self._edges[-1].after
-        earlier = (edge for edge in reversed(self._edges) if edge.frame <= self._pins[0][0])
+        earlier = (edge for edge in reversed(self._edges) if edge.frame <= self._pins[0].frame)
         return next(earlier, self._edges[0]).before
 
     def take(self) -> list[Span | Gap | Boundary]:
@@ -95,8 +102,12 @@ class StreamSegmenter:
             self._window.origin = self.heard
 
     def pin(self, frame: int, closing: bool) -> None:
-        """Ask for the boundary nearest to `frame`. A closing one lies after the last answer."""
-        self._pins.append((min(frame, self.heard), closing))
+        """Ask for the boundary nearest to `frame`.
+
+        An opening one lies before the present, and a closing one after the last answer, so that
+        what they enclose is never empty.
+        """
+        self._pins.append(_Pin(min(frame, self.heard), closing, self.heard))
         if self._edges[-1].frame == self.heard:  # a gap has brought everything out
             self._publish(self.heard)
         elif self._urgent:
@@ -112,40 +123,47 @@ class StreamSegmenter:
         """Publish what lies at or before the frame `horizon`."""
         self.searches += 1
         cuts = self._window.changes()
-        patient = 0 if self._urgent or horizon == self.heard else _PIN_REACH
-        due = [frame for frame, _ in self._pins if frame + patient <= horizon]
-        for frame in due:
-            self._provide_cut(cuts, frame, horizon, final)
-        self._tile(deque(cuts), horizon, final)
-        for _ in due:
-            frame, closing = self._pins[0]
-            allowed = [edge for edge in self._edges if edge.frame >= self._last_pinned + closing]
-            if not allowed:
-                break
-            edge = min(allowed, key=lambda edge: abs(edge.frame - frame))
+        patience = 0 if self._urgent or horizon == self.heard else _PIN_REACH
+        while self._pins and (pin := self._pins[0]).frame + patience <= horizon:
+            reach = min(horizon, pin.frame + _PIN_REACH)
+            self._provide_cut(cuts, pin, reach, final)
+            self._tile(cuts, reach, final)
+            if not self._answer(pin):
+                self._tile(cuts, horizon, final)
+                if not self._answer(pin):
+                    break
+        self._tile(cuts, horizon, final)
+
+    def _may_answer(self, pin: _Pin, frame: int) -> bool:
+        return (
+            frame > self._last_pinned if pin.closing else self._last_pinned <= frame < pin.asked_at
+        )
+
+    def _answer(self, pin: _Pin) -> bool:
+        allowed = [edge for edge in self._edges if self._may_answer(pin, edge.frame)]
+        if allowed:
+            edge = min(allowed, key=lambda edge: abs(edge.frame - pin.frame))
             self._pins.popleft()
             self._last_pinned = edge.frame
             self._results.append(edge)
+        return bool(allowed)
 
-    def _provide_cut(self, cuts: list[Cut], frame: int, horizon: int, final: bool) -> None:
-        """Add a cut near `frame` unless there is an edge there already."""
+    def _provide_cut(self, cuts: list[Cut], pin: _Pin, reach: int, final: bool) -> None:
+        """Add a cut near the pin, at the frame `reach` at most, unless an edge is there already."""
         walls = [edge.frame for edge in self._edges] + [gap.frame for gap in self._breaks]
-        walls += [cut.frame for cut in cuts]
-        walls += [self.heard] if final else []
-        if any(abs(wall - frame) <= _PIN_REACH and wall <= horizon for wall in walls):
+        walls += [cut.frame for cut in cuts] + ([self.heard] if final else [])
+        if any(pin.frame - _PIN_REACH <= at <= reach and self._may_answer(pin, at) for at in walls):
             return
-        first = max(frame - _PIN_REACH // 2, self._edges[-1].frame + self._shortest)
-        if cut := self._window.likeliest_change(
-            walls, first, min(frame + _PIN_REACH // 2, horizon)
-        ):
-            cuts.append(cut)
-            cuts.sort()
+        first = max(pin.frame - _PIN_REACH // 2, self._edges[-1].frame + self._shortest)
+        last = min(pin.frame + _PIN_REACH // 2, reach)
+        if cut := self._window.likeliest_change(walls, first, last):
+            insort(cuts, cut)
 
-    def _tile(self, cuts: deque[Cut], horizon: int, final: bool) -> None:
+    def _tile(self, cuts: list[Cut], horizon: int, final: bool) -> None:
         while True:
             opened = self._edges[-1].frame
             while cuts and cuts[0].frame < opened + self._shortest:
-                self._move_origin(min(cuts.popleft().frame, opened))
+                self._move_origin(min(cuts.pop(0).frame, opened))
             wall = self._breaks[0].frame if self._breaks else self.heard
             cut = cuts[0] if cuts and cuts[0].frame <= wall - self._shortest else None
             stop = cut.frame if cut else wall
@@ -158,7 +176,7 @@ class StreamSegmenter:
                 return
             elif cut:
                 self._close(stop, cut.e_value, "change")
-                self._move_origin(cuts.popleft().frame)
+                self._move_origin(cuts.pop(0).frame)
             elif self._breaks:
                 gap = self._breaks[0].gap
                 self._close(stop, None, "gap", gap.start)

@@ -26,15 +26,16 @@ class ExportFormat(StrEnum):
     json = "json"
 
 
-Kinds = Annotated[list[Kind] | None, Option("--kind", help="Only this kind. May be repeated.")]
+Kinds = Annotated[
+    list[Kind] | None,
+    Option("--kind", metavar="KIND", help="segment, alert, gap or status. May be repeated."),
+]
 
 
 def listen(
     endpoints: Annotated[
         list[str] | None,
-        Argument(
-            metavar="[ENDPOINT]...", help="One for each station.  [default: tcp://127.0.0.1:5570]"
-        ),
+        Argument(metavar="ENDPOINT", help="One for each station.  [default: tcp://127.0.0.1:5570]"),
     ] = None,
     kinds: Kinds = None,
     program: Annotated[

@@ -28,11 +28,15 @@ MetricsAt = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Where to serve /metrics and /healthz.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print each message as one line of JSON.")]
-Beta = Annotated[float | None, Option(help="The Laplace prior's scale. Larger finds more changes.")]
-Sensitivity = Annotated[float | None, Option(help="For boats, from 0 to 1.  [default: 0.5]")]
+Beta = Annotated[
+    float | None, Option(metavar="X", help="The Laplace prior's scale. Larger finds more changes.")
+]
+Sensitivity = Annotated[
+    float | None, Option(metavar="X", help="For boats, from 0 to 1.  [default: 0.5]")
+]
 
 Paths = Annotated[
-    list[Path], Argument(metavar="PATH...", help="Sound files, or folders of them.", readable=False)
+    list[Path], Argument(metavar="PATH", help="Sound files, or folders of them.", readable=False)
 ]
 Timezone = Annotated[
     str | None,

@@ -31,7 +31,7 @@ def check(
     state_dir: opt.StateDir = None,
     seconds: Annotated[float, Option(min=2, max=120, help="How long to capture.")] = 5.0,
 ) -> None:
-    """Validate the configuration, and try the input for a few seconds."""
+    """Validate the configuration, and try the input."""
     from ..health import free_bytes
     from ..live.trial import run_trial
     from ..loading import load_config
@@ -72,7 +72,7 @@ def keygen(
         "hydroseg"
     ),
 ) -> None:
-    """Make a CURVE key pair: NAME.key to hand out, and NAME.key_secret."""
+    """Make a key pair: NAME.key and NAME.key_secret."""
     from hydroseg.protocols import generate_keys
 
     try:

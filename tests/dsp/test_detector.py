@@ -1,7 +1,18 @@
 import numpy as np
 import pytest
 
-from hydroseg.dsp import DEMO_BOAT_S, RATE, DetectorSettings, Passage, Pipeline, demo_scene
+from hydroseg.dsp import (
+    DEMO_BOAT_S,
+    RATE,
+    Analyser,
+    Band,
+    DetectorSettings,
+    Interpreter,
+    Passage,
+    Pipeline,
+    SegmenterSettings,
+    demo_scene,
+)
 from hydroseg.dsp.scenes import passing, sea_noise, whale_song
 from support.signals import assert_events_tile, boat, passages, run, sea, segments
 
@@ -149,3 +160,43 @@ def test_a_long_gap_ends_the_alert_and_a_short_one_does_not():
 def test_the_end_of_the_audio_ends_the_alert():
     (passage,) = passages(run(sea(100, (60, boat(40, moving=False)))))
     assert (passage.end / RATE, passage.ended_by) == (100, "end")
+
+
+@pytest.fixture(scope="module")
+def ticks():
+    """A hundred seconds each of sea and of a boat, to be spliced."""
+    return [
+        Analyser(Band()).push(sea(101, *sound)) for sound in ([], [(0, boat(101, moving=False))])
+    ]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_alert_ends_and_lies_between_boundaries_whatever_happens(ticks, seed):
+    rng, urgent = RNG(seed), seed % 2 == 0
+    window = {} if urgent else {"hop_s": 100, "settle_s": 100, "window_s": 400}
+    segmenter = SegmenterSettings(
+        beta=rng.choice([1e-7, 3e-5]), min_segment_s=rng.choice([1, 20]), **window
+    )
+    detector = DetectorSettings(
+        dip_s=int(rng.choice([2, 30])), max_alert_s=int(rng.choice([60, 999]))
+    )
+    interpreter = Interpreter(segmenter, detector, urgent=urgent)
+    events = interpreter.push(ticks[0][:60]) + interpreter.push(ticks[1][: rng.integers(15, 25)])
+    for _ in range(rng.integers(12)):
+        settled, seconds = interpreter.settled, rng.choice([1, 4, 12, 15, 45, 100])
+        if rng.random() < 0.3:
+            new = interpreter.skip(seconds * RATE, "device")
+        else:
+            new = interpreter.push(ticks[rng.integers(2)][:seconds])
+        assert urgent or all(getattr(event, "span", event).start >= settled for event in new)
+        events += new
+    events += interpreter.finish()
+    assert_events_tile(events, interpreter.segmenter.position)
+    reports = [event for event in events if isinstance(event, Passage)]
+    assert reports[1::2] == passages(events) != []
+    spans = [segment.span for segment in segments(events)]
+    for start, end in zip(reports[::2], reports[1::2], strict=True):
+        assert start.start == end.start < end.end
+        assert end.start in {span.start for span in spans} and end.end in {
+            span.end for span in spans
+        }

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from support.card import NAME
-from support.processes import is_gone, standin
+from support.processes import SHORT_SEGMENTS, is_gone, standin
 from support.signals import assert_tiles, steps
 
 
@@ -124,3 +124,29 @@ def test_an_encrypted_station_serves_its_shore(hydroseg, card):
     shore.until(lambda: shore.messages("status") and daemon.metric("refused_total", what="key"))
     assert poacher.stop() == 0
     assert poacher.out == ""
+
+
+def test_listen_keeps_its_place_at_each_station(hydroseg):
+    daemons = [
+        hydroseg.daemon(
+            "--station", name, "--state-dir", name, config=SHORT_SEGMENTS, env=standin()
+        ).ready()
+        for name in "ab"
+    ]
+    command, heard = (
+        ("listen", *(d.endpoint for d in daemons), "--json", "--from-start", "--place-file", "p"),
+        [],
+    )
+    for _ in range(2):
+        away = [len(daemon.events()) + 2 for daemon in daemons]
+        for daemon, count in zip(daemons, away, strict=True):
+            daemon.until(lambda d=daemon, count=count: len(d.events()) >= count)
+        listener = hydroseg.start(*command)
+        listener.until(
+            lambda it=listener: all(it.messages("status", station=name) for name in "ab")
+        )
+        assert listener.stop() == 0
+        heard += listener.events()
+    for name, count in zip("ab", away, strict=True):
+        seqs = [event["seq"] for event in heard if event["station"] == name]
+        assert seqs == list(range(1, max(count, len(seqs)) + 1))

@@ -17,9 +17,9 @@ ROOT = Path(__file__).parents[2]
 
 
 def tool(name, *arguments, text=None):
-    if not shutil.which(name):
+    if not (path := shutil.which(name) or shutil.which(name, path=Path(COMMAND).parent)):
         pytest.skip(f"{name} is not installed")
-    done = subprocess.run([name, *arguments], input=text, capture_output=True, text=True)
+    done = subprocess.run([path, *arguments], input=text, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout + done.stderr
 
