@@ -23,6 +23,10 @@ class PlaceFile:
             self.places = _Stored.model_validate_json(path.read_bytes()).places
         except FileNotFoundError:
             self.places = {}
+            if not path.parent.is_dir():
+                raise ValueError(
+                    f"the place file's folder, {path.parent}, does not exist"
+                ) from None
             self._write()  # so that a bad path fails now, and not at the first event
         except ValidationError:
             advice = "name another file, or remove this one to start from now"
