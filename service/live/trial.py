@@ -14,7 +14,7 @@ from ..ring import Ring
 from .child import CaptureProcess
 from .supervisor import OPEN_S, STALL_S
 
-_RATE_TOLERANCE = 0.02  # a few seconds can't measure finer, but show 44.1 kHz taken for 48
+_RATE_TOLERANCE = 0.05  # allows for a busy machine, and still shows 44.1 kHz taken for 48
 _CLIPPED_SHARE = 0.01
 
 

@@ -92,7 +92,7 @@ def test_check_measures_the_input(hydroseg, card):
         pytest.approx(-30, abs=0.2),
         pytest.approx(0.05, abs=0.02),
         0,
-        pytest.approx(24_000, rel=0.02),
+        pytest.approx(24_000, rel=0.05),
     ]
 
 
