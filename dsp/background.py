@@ -30,7 +30,8 @@ class Background:
     def __init__(self, learn_s: int) -> None:
         self._learn_s = learn_s
         self._seconds: list[Levels] = []
-        self._blocks: list[Samples] = []
+        self._blocks = np.empty((0, 0), np.float32)  # a ring, with a column for each block
+        self._count = 0
         self.levels: Levels | None = None
         """None while it is still learning."""
 
@@ -43,10 +44,12 @@ class Background:
         self._seconds = []
         octaves = np.sort(np.concatenate(octaves), axis=0)
         block = [np.sort(totals)[[_BLOCK_S // 2]], octaves[len(octaves) // 2], fine.mean(axis=0)]
-        self._blocks.append(np.concatenate(block, dtype=np.float32))
-        del self._blocks[:-_MEMORY_BLOCKS]
-        if len(self._blocks) * _BLOCK_S >= self._learn_s:
-            ranked = np.sort(np.stack(self._blocks, axis=1))
-            low = ranked[:, int(_QUANTILE * len(self._blocks))].copy()
+        if not self._count:
+            self._blocks = np.zeros((sum(map(len, block)), _MEMORY_BLOCKS), np.float32)
+        self._blocks[:, self._count % _MEMORY_BLOCKS] = np.concatenate(block)
+        self._count += 1
+        kept = min(self._count, _MEMORY_BLOCKS)
+        if kept * _BLOCK_S >= self._learn_s:
+            low = np.sort(self._blocks[:, :kept])[:, int(_QUANTILE * kept)].copy()
             split = 1 + octaves.shape[1]
             self.levels = Levels(float(low[0]), low[1:split], low[split:])

@@ -32,7 +32,7 @@ _DETREND = np.eye(_SLICES, dtype=np.float32) - np.outer(_RAMP, _RAMP) / (_RAMP @
 _REGIONS = np.array([72, 400, 1000, 2000, 3900]) // int(BIN_HZ)
 _REGION_SIZES = np.diff(_REGIONS)
 _HUM_BINS = slice(_REGIONS[0], _REGIONS[2])
-_SMOOTHING = np.full(25, 1 / 25, np.float32)  # 100 Hz
+_SMOOTHING_BINS = 25  # 100 Hz
 _LISTED_LINE_DB, _LISTED_LINES = 5.0, 5
 _BEAT_WINDOW = np.hanning(2 * FRAME_RATE).astype(np.float32)  # so beat bins are 0.5 Hz apart
 _BEAT_FRAMES = np.arange(WINDOW_S - 1)[:, None] * FRAME_RATE + np.arange(2 * FRAME_RATE)
@@ -121,9 +121,7 @@ def _new_structure(halves: Samples, background: Samples) -> tuple[float, Samples
 
     Returns its RMS in dB, in the region that has most, and each bin's prominence.
     """
-    known, first, second = (
-        spectrum - np.convolve(spectrum, _SMOOTHING, "same") for spectrum in (background, *halves)
-    )
+    known, first, second = _detail(np.concatenate([background[None], halves]))
     least, most = np.minimum(known, 0), np.maximum(known, 0)
     first -= np.minimum(np.maximum(first, least), most)
     second -= np.minimum(np.maximum(second, least), most)
@@ -131,6 +129,16 @@ def _new_structure(halves: Samples, background: Samples) -> tuple[float, Samples
     return max(float(shared.max()), 0.0) ** 0.5, np.minimum(first, second)[
         _REGIONS[0] : _REGIONS[-1]
     ]
+
+
+def _detail(spectra: Samples) -> Samples:
+    """Each row less its moving average. Zero at both ends, where the average has no room."""
+    sums = np.cumsum(spectra, axis=1, dtype=np.float64)
+    means = (sums[:, _SMOOTHING_BINS:] - sums[:, :-_SMOOTHING_BINS]) / _SMOOTHING_BINS
+    middles = slice(_SMOOTHING_BINS // 2 + 1, -(_SMOOTHING_BINS // 2))
+    detail = np.zeros_like(spectra)
+    detail[:, middles] = spectra[:, middles] - means
+    return detail
 
 
 def _line_frequencies(prominence: Samples) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from .cues import OCTAVES, WINDOW_S, Cues
 from .events import Segment, Span
 from .jit import Indices, Samples
-from .ticks import FRAME, FRAME_RATE, SLICE, SLICE_RATE, decibels, sound_mask
+from .ticks import FRAME, FRAME_RATE, SLICE, SLICE_RATE, decibels, is_whole, sound_mask
 
 _SLICE_FRAMES = SLICE // FRAME
 _RINGING_FRAMES = 4  # where sound starts at full strength, the filter overshoots by up to 1 dB
@@ -39,15 +39,15 @@ class Describer:
 
     def add(self, tick: np.void, frame: int, background_db: float | None) -> None:
         """Keep a tick whose first frame of sound is `frame`."""
-        heard = sound_mask(tick)
-        if heard.all():
+        if is_whole(tick):
             starts, bands = _SLICE_STARTS, tick["bands"].copy()
-        elif heard.any():
+            power, peak = tick["power"].copy(), tick["peak"].copy()
+        elif (heard := sound_mask(tick)).any():
             whole = heard.reshape(SLICE_RATE, -1).all(axis=1)
             starts, bands = (np.cumsum(heard) - 1)[_SLICE_STARTS[whole]], tick["bands"][whole]
+            power, peak = tick["power"][heard], tick["peak"][heard]
         else:
             return
-        power, peak = tick["power"][heard], tick["peak"][heard]
         self._seconds.append(_Second(frame, power, peak, frame + starts, bands, background_db))
 
     def note(self, cues: Cues | None, score: float | None) -> None:

@@ -9,7 +9,7 @@ from .background import Background, Levels
 from .cues import FAINT, WINDOW_S, Cues, Window, measure_cues, octave_levels
 from .events import PassageEnd
 from .settings import DetectorSettings
-from .ticks import FRAME_RATE, RATE, clipping, decibels
+from .ticks import FRAME_RATE, RATE, clipping, decibels, is_whole
 
 _VOTES, _TO_RAISE, _TO_HOLD = 8, 6, 3  # seconds, out of the last eight
 _HOLD_SHARE = 0.8  # of the strength that raises an alert
@@ -50,7 +50,7 @@ class Detector:
     def push(self, tick: np.void, frame: int) -> Decision | None:
         """Take the tick that ends at `frame`."""
         self.cues = self.score = None
-        if tick["length"] < RATE or tick["state"].any():
+        if not is_whole(tick):
             return self.wait(tick["length"] / RATE)
         self._deaf_s = 0.0
         self._open_s += 1

@@ -77,7 +77,7 @@ class Interpreter:
     def _segment(self, tick: np.void) -> None:
         length = int(tick["length"])
         state = tick["state"][: -(-length // FRAME)]
-        turns = (np.flatnonzero(np.diff(state)) + 1).tolist() if state.any() else []
+        turns = (np.flatnonzero(np.diff(state)) + 1).tolist() if np.count_nonzero(state) else []
         for first, stop in pairwise([0, *turns, len(state)]):
             samples = min(stop * FRAME, length) - first * FRAME
             if state[first] == SOUND:

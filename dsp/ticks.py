@@ -45,6 +45,11 @@ def decibels(power: float) -> float:
     return 10 * math.log10(max(power, LEAST_POWER))
 
 
+def is_whole(tick: np.void) -> bool:
+    """Whether a tick is a full second of sound, as nearly all are."""
+    return bool(tick["length"] == RATE) and not np.count_nonzero(tick["state"])
+
+
 def sound_mask(ticks: Ticks | np.void) -> NDArray[np.bool_]:
     """Which frames hold sound: shape (100,) for a tick, and (n, 100) for n of them."""
     mask: NDArray[np.bool_] = ticks["state"] == SOUND

@@ -63,11 +63,11 @@ class AudioFile:
             try:
                 with self.open(start) as sound:
                     while start < stop:
-                        block = sound.read(min(size, stop - start), "float32", always_2d=True)
+                        block = _read(sound, channel, min(size, stop - start))
                         if not len(block):
                             raise soundfile.SoundFileError("it ends early")
                         start += len(block)
-                        yield block[:, channel - 1]
+                        yield block
             except _READ_ERRORS as error:
                 if not failed:
                     on_error(
@@ -89,6 +89,13 @@ class AudioFile:
                 if start:
                     sound.seek(start)
             yield sound
+
+
+def _read(sound: Any, channel: int, frames: int) -> Samples:
+    whole = sound.subtype == "PCM_16"  # NumPy scales these far faster than libsndfile does
+    block = sound.read(frames, "int16" if whole else "float32", always_2d=True)
+    samples: Samples = block[:, channel - 1]
+    return samples * np.float32(2**-15) if whole else samples
 
 
 def probe(path: Path) -> AudioFile:
