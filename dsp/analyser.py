@@ -21,7 +21,6 @@ from .ticks import (
 _HANN = np.hanning(SLICE + 1)[:-1]
 # Scaled so that the squared bins of the "ortho" transform add up to the slice's mean square.
 _WINDOW = (_HANN * np.sqrt(2 / np.sum(_HANN**2))).astype(np.float32)
-_DB_PER_LOG = 10 / np.log(10)  # the natural logarithm is the quicker one
 _EDGE_BINS = (BAND_EDGES_HZ / BIN_HZ + 0.5).astype(np.float32)
 
 
@@ -87,7 +86,7 @@ class Analyser:
         spectra = np.fft.rfft(filtered.reshape(SLICE_RATE, SLICE) * _WINDOW, norm="ortho")
         products = np.ones(FINE_BINS)
         _gather(spectra.view(np.float32), tick["bands"], products)
-        tick["fine_db"] = _DB_PER_LOG / SLICE_RATE * np.log(products)
+        tick["fine_db"] = 10 / SLICE_RATE * np.log10(products)
 
 
 @summing_kernel

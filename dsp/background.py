@@ -1,5 +1,6 @@
 """What the site sounds like when nothing is happening."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,7 @@ class Background:
     def __init__(self, learn_s: int) -> None:
         self._learn_s = learn_s
         self._seconds: list[Levels] = []
-        self._blocks = np.empty((0, 0), np.float32)  # a ring, with a column for each block
-        self._count = 0
+        self._blocks: deque[Samples] = deque(maxlen=_MEMORY_BLOCKS)
         self.levels: Levels | None = None
         """None while it is still learning."""
 
@@ -44,12 +44,8 @@ class Background:
         self._seconds = []
         octaves = np.sort(np.concatenate(octaves), axis=0)
         block = [np.sort(totals)[[_BLOCK_S // 2]], octaves[len(octaves) // 2], fine.mean(axis=0)]
-        if not self._count:
-            self._blocks = np.zeros((sum(map(len, block)), _MEMORY_BLOCKS), np.float32)
-        self._blocks[:, self._count % _MEMORY_BLOCKS] = np.concatenate(block)
-        self._count += 1
-        kept = min(self._count, _MEMORY_BLOCKS)
-        if kept * _BLOCK_S >= self._learn_s:
-            low = np.sort(self._blocks[:, :kept])[:, int(_QUANTILE * kept)].copy()
+        self._blocks.append(np.concatenate(block, dtype=np.float32))
+        if len(self._blocks) * _BLOCK_S >= self._learn_s:
+            low = np.sort(self._blocks, axis=0)[int(_QUANTILE * len(self._blocks))].copy()
             split = 1 + octaves.shape[1]
             self.levels = Levels(float(low[0]), low[1:split], low[split:])

@@ -11,7 +11,7 @@ from .detector import Decision, Detector
 from .events import Event, Gap, Passage, Span
 from .settings import DetectorSettings, SegmenterSettings
 from .stream import Boundary, StreamSegmenter
-from .ticks import FRAME, INVALID, RATE, SILENT, SOUND, Ticks
+from .ticks import FRAME, INVALID, RATE, SILENT, SOUND, Ticks, is_whole
 
 _CAUSES = {SILENT: "silence", INVALID: "invalid"}
 
@@ -77,7 +77,7 @@ class Interpreter:
     def _segment(self, tick: np.void) -> None:
         length = int(tick["length"])
         state = tick["state"][: -(-length // FRAME)]
-        turns = (np.flatnonzero(np.diff(state)) + 1).tolist() if np.count_nonzero(state) else []
+        turns = [] if is_whole(tick) else (np.flatnonzero(np.diff(state)) + 1).tolist()
         for first, stop in pairwise([0, *turns, len(state)]):
             samples = min(stop * FRAME, length) - first * FRAME
             if state[first] == SOUND:

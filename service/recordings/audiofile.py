@@ -92,10 +92,10 @@ class AudioFile:
 
 
 def _read(sound: Any, channel: int, frames: int) -> Samples:
-    whole = sound.subtype == "PCM_16"  # NumPy scales these far faster than libsndfile does
-    block = sound.read(frames, "int16" if whole else "float32", always_2d=True)
+    is_16_bit = sound.subtype == "PCM_16"  # NumPy scales these far faster than libsndfile does
+    block = sound.read(frames, "int16" if is_16_bit else "float32", always_2d=True)
     samples: Samples = block[:, channel - 1]
-    return samples * np.float32(2**-15) if whole else samples
+    return samples * np.float32(2**-15) if is_16_bit else samples
 
 
 def probe(path: Path) -> AudioFile:
