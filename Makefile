@@ -20,6 +20,7 @@ lint: $(VENV)/dev-$(FILES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p hydroseg.dsp -p hydroseg.protocols -p hydroseg.service
+	$(BIN)/lint-imports --no-cache
 
 bench: packages $(VENV)/dev-$(FILES)
 	$(PIP) $(EDITABLE) '.[peers]'

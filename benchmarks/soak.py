@@ -12,11 +12,11 @@ import psutil
 
 from hydroseg.dsp import RATE
 from hydroseg.protocols import Subscriber
-from hydroseg.service.config import Config, rehearsal
-from hydroseg.service.process import StopFlag
+from hydroseg.service.audio.source import Lost, Stamp
 from hydroseg.service.recordings.replay import ReplaySource
-from hydroseg.service.source import Lost, Stamp
-from hydroseg.service.worker import Worker
+from hydroseg.service.settings.config import Config, rehearsal
+from hydroseg.service.station.worker import Worker
+from hydroseg.service.system.stopping import StopFlag
 
 from .commands import busy_sea
 from .report import heading, row, target

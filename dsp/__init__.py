@@ -1,20 +1,21 @@
 """Signal processing: arrays in, values out. Nothing here reads a file, a clock or a socket."""
 
-from .analyser import Analyser
-from .calibration import BetaSweep
-from .conditioning import CLIP_LEVEL
-from .cues import Cues
+import sys
+from importlib.machinery import ModuleSpec
+
+from .boats.cues import Cues
+from .changes.e_values import e_value, significance
+from .changes.posterior import log_posterior
+from .changes.scoring import Score, score
+from .changes.segmentation import Segmentation, bic, segment
+from .changes.simulation import simulate
 from .events import Event, Gap, Passage, Segment
-from .evidence import e_value, significance
-from .interpreter import Interpreter
 from .pipeline import InputState, Pipeline
-from .posterior import log_posterior
-from .scenes import DEMO_BOAT_S, DEMO_WHALE_S, demo_scene
-from .scoring import Score, score
-from .segmentation import Segmentation, bic, segment
 from .settings import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
-from .simulation import simulate
-from .ticks import (
+from .sound.conditioning import CLIP_LEVEL
+from .sound.samples_to_ticks import Analyser
+from .sound.simulated_sea import DEMO_BOAT_S, DEMO_WHALE_S, demo_scene
+from .sound.ticks import (
     BAND_CENTRES_HZ,
     FRAME_RATE,
     RATE,
@@ -24,6 +25,8 @@ from .ticks import (
     sound_mask,
     sound_power,
 )
+from .ticks_to_events import Interpreter
+from .tiling.calibration import BetaSweep
 
 __all__ = [
     "BAND_CENTRES_HZ",
@@ -63,3 +66,18 @@ __all__ = [
     "sound_mask",
     "sound_power",
 ]
+
+
+class _MovedModules:
+    """Python asks this last, so moved.py is loaded only for a path that was not found."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object) -> ModuleSpec | None:
+        if not name.startswith(f"{__name__}."):
+            return None
+        from .moved import find
+
+        return find(name)
+
+
+sys.meta_path.append(_MovedModules)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from .cues import Cues
+from .boats.cues import Cues
+from .boats.detector import PassageEnd
 
 EndedBy = Literal["change", "max_length", "gap", "end"]
-PassageEnd = Literal["quiet", "gap", "max_length", "end"]
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .analyser import Analyser
 from .events import Event
-from .interpreter import Interpreter
 from .settings import Band, DetectorSettings, SegmenterSettings
-from .ticks import RATE, Ticks, clipping, decibels, sound_power
+from .sound.samples_to_ticks import Analyser
+from .sound.ticks import RATE, Ticks, clipping, decibels, sound_power
+from .ticks_to_events import Interpreter
 
 _CLIPPING_CAP_S = 20.0  # so that a recovery shows as quickly as a fault does
 

@@ -131,6 +131,8 @@ class Alert(Envelope):
     beat_hz: float | None = None
     clip: str | None = None
     """The name of the FLAC file in the station's clips folder."""
+    fingerprint: str | None = None
+    """A compact, versioned description of the sound, to tell that two alerts sound alike."""
 
     def __str__(self) -> str:
         if self.end_s is not None:

@@ -11,8 +11,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def pytest_sessionstart(session):
     """Compile once, before the tests share the cache among their processes."""
     if not hasattr(session.config, "workerinput"):
-        from hydroseg.service.config import Config
-        from hydroseg.service.processor import warm_up
+        from hydroseg.service.settings.config import Config
+        from hydroseg.service.station.feed import warm_up
 
         warm_up(Config())
 

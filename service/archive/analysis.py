@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from hydroseg import dsp, protocols
 
-from ..config import Config
+from ..audio.timeline import Timeline
 from ..recordings.recording import Recording
-from ..timeline import Timeline
-from ..translate import Translator
+from ..reports.messages import Translator
+from ..settings.config import Config
 from .chunks import Summary
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from hydroseg.dsp import Interpreter
 
-from ..config import Config
+from ..audio.resample import RATE
 from ..errors import Failure
-from ..process import StopFlag
 from ..recordings.catalogue import Catalogue
-from ..resample import RATE
+from ..settings.config import Config
+from ..system.stopping import StopFlag
 from .analysis import Analysis, retrospective
 from .chunks import chunks_of, count_chunks
 from .outputs import Folder, OneText

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import version
-from ..atomic import replacing
 from ..recordings.recording import Recording
+from ..system.drafts import replacing
 from .analysis import Analysis
 
 _FORMAT = 1

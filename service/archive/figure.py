@@ -11,7 +11,7 @@ from matplotlib.ticker import NullFormatter
 from hydroseg.dsp import RATE, BetaSweep
 from hydroseg.protocols import printable
 
-from ..atomic import replacing
+from ..system.drafts import replacing
 from .picture import Picture
 from .spectrogram import ROW_EDGES_HZ
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, TextIO
 from hydroseg.dsp import RATE
 from hydroseg.protocols import Alert, Event, Gap, printable
 
-from ..config import Config
-from ..csvrows import EventCsv, as_text
+from ..reports.csv_rows import EventCsv, as_text
+from ..settings.config import Config
 
 
 class Row(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from hydroseg.dsp import RATE, TICK, Analyser, Band, Ticks
 
-from ..process import die_with_parent
+from ..system.stopping import die_with_parent
 from .chunks import CHUNK_S, Chunk, Summary, summarise
 
 _slots: Ticks  # in a worker: shape (slots, CHUNK_S), in memory that the parent shares

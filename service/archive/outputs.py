@@ -7,10 +7,10 @@ from itertools import accumulate
 from pathlib import Path
 from typing import TextIO
 
-from ..atomic import replacing
-from ..config import Config
 from ..recordings.recording import Placed, Recording
-from ..translate import seconds
+from ..reports.messages import seconds
+from ..settings.config import Config
+from ..system.drafts import replacing
 from .analysis import Analysis, Finding, Narrator
 from .checkpoint import Checkpoints
 from .formats import Row, Writer

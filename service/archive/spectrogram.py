@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hydroseg.dsp import FRAME_RATE, RATE, Ticks, sound_mask
 
-from ..resample import Samples
+from ..audio.resample import Samples
 
 _SIZE = 2048
 HOP = 960  # whole frames, so that the level and the spectrum share their columns

@@ -7,8 +7,8 @@ import numpy as np
 
 from hydroseg.dsp import FRAME_RATE, RATE, BetaSweep, sound_power
 
-from ..config import Config
 from ..recordings.catalogue import Catalogue
+from ..settings.config import Config
 from .chunks import chunks_of, count_chunks
 from .pool import Mapper
 

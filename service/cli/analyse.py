@@ -12,9 +12,9 @@ from typing import Annotated, TextIO
 
 from typer import Exit, Option
 
-from ..atomic import replacing
 from ..errors import Failure, UsageError
-from ..process import StopFlag
+from ..system.drafts import replacing
+from ..system.stopping import StopFlag
 from . import options as opt
 from .terminal import progress_bar
 
@@ -69,8 +69,8 @@ def segment(
     from ..archive.formats import WRITERS
     from ..archive.outputs import Folder, OneText
     from ..archive.pool import chunk_mapper
-    from ..loading import load_config
     from ..recordings.catalogue import SUFFIXES
+    from ..settings.loading import load_config
 
     settings = load_config(
         config, channel=channel, segmenter={"beta": beta}, detector={"sensitivity": sensitivity}
@@ -119,7 +119,7 @@ def calibrate(
     """Choose beta for a site, from its recordings."""
     from ..archive.pool import chunk_mapper
     from ..archive.sweep import sweep_catalogue, sweep_table
-    from ..loading import load_config
+    from ..settings.loading import load_config
 
     settings = load_config(config, channel=channel)
     _check_plot(plot)

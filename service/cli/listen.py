@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..errors import UsageError
-from ..process import StopFlag
+from ..system.stopping import StopFlag
 from . import options as opt
 from .terminal import Printer
 
@@ -70,7 +70,7 @@ def listen(
     stop = StopFlag().on_signals()
     from hydroseg.protocols import DEFAULT_ENDPOINT, Subscriber
 
-    from ..hook import Hook
+    from .exec_hook import Hook
 
     endpoints, keys = endpoints or [DEFAULT_ENDPOINT], station_keys or []
     if len(keys) not in (0, 1, len(endpoints)):
@@ -116,10 +116,10 @@ def events(
     as_json: Annotated[bool, Option("--json", help="The same as --format json.")] = False,
 ) -> None:
     """Export the journal. The daemon may be running."""
-    from ..csvrows import EventCsv
-    from ..database import FILE_NAME, export
-    from ..loading import load_config
     from ..recordings.naming import parse_time
+    from ..reports.csv_rows import EventCsv
+    from ..settings.loading import load_config
+    from ..store.journal_file import FILE_NAME, export
 
     if Kind.status in (kinds or ()):
         raise UsageError("status messages are not journalled: follow them with `hydroseg listen`")

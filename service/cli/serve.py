@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from ..errors import UsageError
-from ..process import StopFlag
+from ..system.stopping import StopFlag
 from . import options as opt
 from .terminal import Printer
 
@@ -29,8 +29,8 @@ def run(
     """Capture from a sound card, and publish segments and alerts."""
     stop = StopFlag().on_signals()
     from ..live.supervisor import LiveSource
-    from ..loading import load_config
-    from ..worker import Worker
+    from ..settings.loading import load_config
+    from ..station.worker import Worker
 
     settings = load_config(
         config,
@@ -77,10 +77,10 @@ def replay(
     the flags here name them.
     """
     stop = StopFlag().on_signals()
-    from ..config import rehearsal
-    from ..loading import load_config
     from ..recordings.replay import ReplaySource, recorded
-    from ..worker import Worker
+    from ..settings.config import rehearsal
+    from ..settings.loading import load_config
+    from ..station.worker import Worker
 
     multiple, printer = _parse_speed(speed), Printer(as_json)
     with tempfile.TemporaryDirectory(prefix="hydroseg-") as scratch:
@@ -114,7 +114,7 @@ def demo(
 ) -> None:
     """Show a simulated whale and boat going through the service."""
     stop = StopFlag().on_signals()
-    from ..demo import run_demo
+    from .demo import run_demo
 
     run_demo(stop, save)
 

@@ -32,10 +32,10 @@ def check(
     seconds: Annotated[float, Option(min=2, max=120, help="How long to capture.")] = 5.0,
 ) -> None:
     """Validate the configuration, and try the input."""
-    from ..health import free_bytes
     from ..live.trial import run_trial
-    from ..loading import load_config
-    from ..security import server_keys
+    from ..settings.loading import load_config
+    from ..settings.security import server_keys
+    from ..station.health import free_bytes
 
     settings = load_config(config, device=device, channel=channel, state_dir=state_dir)
     keys = server_keys(settings)

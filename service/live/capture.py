@@ -11,10 +11,10 @@ import sys
 import time
 from typing import Any, NoReturn
 
+from ..audio.resample import RATE, Resampler
+from ..audio.ring import Ring
 from ..errors import Failure
-from ..process import die_with_parent
-from ..resample import RATE, Resampler
-from ..ring import Ring
+from ..system.stopping import die_with_parent
 from .devices import NoPortAudio, find_input, formats_to_try, list_inputs, portaudio
 
 _BLOCK_S = 0.2  # waking costs more than the work does

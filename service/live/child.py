@@ -7,7 +7,7 @@ import subprocess
 import sys
 from typing import Any
 
-from ..ring import Ring
+from ..audio.ring import Ring
 
 
 class CaptureProcess:

@@ -2,8 +2,8 @@
 
 import math
 
-from ..resample import RATE
-from ..source import Audio, Item, Lost, Stamp
+from ..audio.resample import RATE
+from ..audio.source import Audio, Item, Lost, Stamp
 
 _LATE_S = 0.2  # audio that stays this late has a hole before it
 _LATE_WITH_OVERFLOW_S = 0.02

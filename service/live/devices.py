@@ -3,8 +3,8 @@
 from types import ModuleType
 from typing import NamedTuple
 
+from ..audio.resample import RATE
 from ..errors import Failure
-from ..resample import RATE
 
 _FALLBACK_RATES = (48_000, 96_000, 44_100, 192_000, 32_000, 16_000, 8_000)
 

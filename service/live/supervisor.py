@@ -3,9 +3,9 @@
 import logging
 import time
 
+from ..audio.ring import Ring
+from ..audio.source import Item
 from ..errors import cause
-from ..ring import Ring
-from ..source import Item
 from .child import CaptureProcess
 from .clock import SampleClock
 from .devices import NoPortAudio

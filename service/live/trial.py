@@ -8,9 +8,9 @@ import numpy as np
 
 from hydroseg.dsp import CLIP_LEVEL, RATE, Analyser, decibels, sound_power
 
-from ..config import Config
+from ..audio.ring import Ring
 from ..errors import Failure
-from ..ring import Ring
+from ..settings.config import Config
 from .child import CaptureProcess
 from .supervisor import OPEN_S, STALL_S
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import soundfile
 
+from ..audio.resample import Samples
 from ..errors import Failure, cause
-from ..resample import Samples
 from .headers import FileView, find_payload, mp3_states_length
 
 MIN_RATE, MAX_RATE, MAX_CHANNELS = 100, 1_000_000, 256

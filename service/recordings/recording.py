@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..resample import RATE, Resampler, Samples, converted_length
+from ..audio.resample import RATE, Resampler, Samples, converted_length
 from .audiofile import AudioFile
 
 # Names give whole seconds, so files that follow on can seem almost a second apart, either way.

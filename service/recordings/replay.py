@@ -5,9 +5,9 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
-from ..resample import RATE, Samples
-from ..ring import Ring
-from ..source import Audio, Item, Lost, NewRecording, Stamp
+from ..audio.resample import RATE, Samples
+from ..audio.ring import Ring
+from ..audio.source import Audio, Item, Lost, NewRecording, Stamp
 from .catalogue import Catalogue
 
 _STEP_S = 0.1  # of the wall clock, between blocks

@@ -7,10 +7,10 @@ import time
 from contextlib import ExitStack
 
 from hydroseg.protocols import Gap, Status, port_of
-from hydroseg.service.config import Config
-from hydroseg.service.journal import Journal, new_id
-from hydroseg.service.metrics import Metrics
-from hydroseg.service.outlet import Outlet
+from hydroseg.service.settings.config import Config
+from hydroseg.service.station.metrics import Metrics
+from hydroseg.service.station.outlet import Outlet
+from hydroseg.service.store.journal import Journal, new_id
 
 
 def gap(seq, journal=None, **fields):

@@ -64,7 +64,7 @@ def commands():
 
 
 def settings(model=None):
-    from hydroseg.service.config import Config
+    from hydroseg.service.settings.config import Config
 
     keys = []
     for name, field in (model or Config).model_fields.items():

@@ -1,0 +1,1 @@
+"""Whether a boat is passing: the background, the cues and the detector."""

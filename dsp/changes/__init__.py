@@ -1,0 +1,1 @@
+"""The paper: where a signal's power most probably changes, and whether it does."""

@@ -1,0 +1,152 @@
+"""Sums of squares over any range of a signal, in constant time and without a copy."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import ArrayLike, NDArray
+
+from ..jit import Floats, leaf_kernel, summing_kernel
+
+_READ_IN_PLACE = [np.dtype(name) for name in ("float64", "float32", "int16", "int32")]
+# 16 bytes for 128 samples is 6% of an int16 signal. Short signals afford finer blocks.
+_MAX_BLOCK_BITS = 7
+_BLOCKS_WANTED = 8192
+_FLOOR_SAMPLES = 1 << _MAX_BLOCK_BITS
+
+
+class Energy(NamedTuple):
+    """What the kernels know of a signal.
+
+    The samples are reached by address, so the search compiles once and not once for every dtype
+    and memory layout. The array that `index` returns with it must outlive it.
+    """
+
+    address: int
+    stride: int
+    dtype: int  # position in _READ_IN_PLACE
+    length: int
+    weight: float  # how many audio samples each value stands for
+    floor: float  # added to every square, so that digital silence has a logarithm
+    block_bits: int
+    running: Floats  # (blocks + 1, 2): the sum before each block, and that sum's rounding error
+
+
+def index(y: ArrayLike, weight: float = 1.0) -> tuple[NDArray[Any], Energy]:
+    """Check a signal of shape (n,) and index it. Returns the array that the index points into."""
+    samples = _as_signal(y)
+    bits = min(_MAX_BLOCK_BITS, max(1, (len(samples) // _BLOCKS_WANTED).bit_length()))
+    running = np.zeros(((len(samples) >> bits) + 1, 2))
+    total, quietest = _accumulate(samples, bits, running)
+    if not 1e-200 < total < 1e200 and len(samples):
+        peak = max(abs(float(samples.min())), abs(float(samples.max())))
+        if not np.isfinite(peak):
+            first = int(np.argmin(np.isfinite(samples)))
+            raise ValueError(f"y must be finite, but sample {first} is {samples[first]}")
+        if peak:  # the squares left float64's range, and the method ignores gain
+            return index(samples / peak, weight)
+    quiet = samples[max(0, quietest - _FLOOR_SAMPLES) : quietest + _FLOOR_SAMPLES]
+    floor = max(_floor(quiet), total * 1e-250) if total else 1.0
+    dtype = _READ_IN_PLACE.index(samples.dtype)
+    address, stride = samples.ctypes.data, samples.strides[0]
+    return samples, Energy(
+        address, stride, dtype, len(samples), float(weight), floor, bits, running
+    )
+
+
+def _floor(quiet: NDArray[Any]) -> float:
+    """A floor that follows the gain, from the smallest value in the signal's quietest part.
+
+    Where that value recurs it is the converter's last bit. Zeros are then ordinary samples, and
+    the floor is their rounding noise. Otherwise it only has to keep silence finite.
+    """
+    squares = quiet.astype(np.float64) ** 2
+    least = float(squares[squares > 0].min())
+    return least / 12 if np.count_nonzero(squares == least) > 1 else least * 1e-7
+
+
+def _as_signal(y: ArrayLike) -> NDArray[Any]:
+    samples = np.asarray(y)
+    if samples.ndim != 1:
+        raise ValueError(
+            f"y must be one-dimensional, but has shape {samples.shape}: pass one channel"
+        )
+    if samples.dtype.kind not in "iuf":
+        raise ValueError(f"y must hold real numbers, but has dtype {samples.dtype}")
+    return samples if samples.dtype in _READ_IN_PLACE else samples.astype(np.float64)
+
+
+@summing_kernel
+def _sum_squares(samples: NDArray[Any], start: int, count: int) -> float:
+    total = 0.0
+    for offset in range(count):
+        # An unsigned index spares the wrap-around check, which would stop vectorisation.
+        value = np.float64(samples[np.uint64(start + offset)])
+        total += value * value
+    return total
+
+
+@leaf_kernel
+def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[float, int]:
+    """Fill `running`. Returns the whole sum, and the start of the quietest block with sound."""
+    high = low = 0.0
+    least, quietest = np.inf, 0
+    for block in range(len(running)):
+        running[block, 0], running[block, 1] = high, low
+        start = block << bits
+        energy = _sum_squares(samples, start, min(1 << bits, len(samples) - start))
+        if 0 < energy < least:
+            least, quietest = energy, start
+        # Knuth's two-sum keeps what rounding drops, so quiet audio survives after loud audio.
+        rounded = high + energy
+        taken = rounded - high
+        low += (high - (rounded - taken)) + (energy - taken)
+        high = rounded
+    return high, quietest
+
+
+def _define_load(context: Any, address: Any, dtype: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = target.get_value_type(signature.return_type).as_pointer()
+        return builder.load(builder.inttoptr(arguments[0], pointer), align=1)
+
+    return dtype.instance_type(types.intp, dtype), generate
+
+
+_load = intrinsic(_define_load)
+
+
+@summing_kernel
+def _read_squares(signal: Energy, start: int, stop: int) -> float:
+    total = 0.0
+    for position in range(start, stop):
+        address = signal.address + position * signal.stride
+        if signal.dtype == 0:
+            value = _load(address, np.float64)
+        elif signal.dtype == 1:
+            value = np.float64(_load(address, np.float32))
+        elif signal.dtype == 2:
+            value = np.float64(_load(address, np.int16))
+        else:
+            value = np.float64(_load(address, np.int32))
+        total += value * value
+    return total
+
+
+@leaf_kernel
+def between(signal: Energy, start: int, stop: int) -> float:
+    """The sum of squares of [start, stop), floor included. Fastest between block edges."""
+    bits = signal.block_bits
+    first, last = (start + (1 << bits) - 1) >> bits, stop >> bits
+    total = signal.floor * (stop - start)
+    if first > last:
+        return total + _read_squares(signal, start, stop)
+    running = signal.running
+    whole = (running[last, 0] - running[first, 0]) + (running[last, 1] - running[first, 1])
+    total += max(whole, 0.0)
+    if start < first << bits:
+        total += _read_squares(signal, start, first << bits)
+    if last << bits < stop:
+        total += _read_squares(signal, last << bits, stop)
+    return total

@@ -1,0 +1,1 @@
+"""From samples to ticks, which say all that later stages need of each second."""

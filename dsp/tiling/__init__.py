@@ -1,0 +1,1 @@
+"""Tile a stream with segments and gaps, and describe each segment."""

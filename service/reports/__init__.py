@@ -1,0 +1,1 @@
+"""The pipeline's events as others read them: messages, reasons and CSV rows."""

@@ -1,0 +1,151 @@
+"""Gather the configuration from flags, then HYDROSEG_* variables, then a TOML file."""
+
+import codecs
+import difflib
+import logging
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+from pydantic_settings import EnvSettingsSource, SettingsError
+
+from ..errors import UsageError, cause
+from .config import Config
+
+_log = logging.getLogger(__name__)
+_MAX_BYTES = 1 << 20
+
+Values = dict[str, Any]
+
+
+def load_config(path: Path | None = None, **flags: Any) -> Config:
+    """The validated configuration. A flag that is None was not given. Raises UsageError."""
+    if path is None and os.environ.get("HYDROSEG_CONFIG"):
+        path = Path(os.environ["HYDROSEG_CONFIG"])
+    layers = {
+        "the command line": _without_none(flags),
+        "the environment": _from_environment(),
+        str(path): _from_file(path) if path else {},
+    }
+    values: Values = {}
+    for layer in reversed(layers.values()):
+        values = _merge(values, layer)
+    if private := [key for key in values if key.startswith("_")]:  # BaseSettings would obey them
+        raise UsageError(f"bad configuration:\n  {private[0]} (from {path}): unknown key")
+    try:
+        return Config(**values)
+    except ValidationError as error:
+        lines = "".join(f"\n  {_explain(problem, layers)}" for problem in error.errors())
+        raise UsageError(f"bad configuration:{lines}") from None
+
+
+def known_keys(model: type[BaseModel] = Config) -> list[str]:
+    """Every key, with a dot between its section and its name."""
+    keys = []
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            keys += [f"{name}.{key}" for key in known_keys(type(field.default))]
+        else:
+            keys.append(name)
+    return keys
+
+
+def _without_none(values: Values) -> Values:
+    given = {k: _without_none(v) if isinstance(v, dict) else v for k, v in values.items()}
+    return {key: value for key, value in given.items() if value is not None and value != {}}
+
+
+def _merge(under: Values, over: Values) -> Values:
+    merged = under | over
+    for key in under.keys() & over.keys():
+        if isinstance(under[key], dict) and isinstance(over[key], dict):
+            merged[key] = _merge(under[key], over[key])
+    return merged
+
+
+def _from_environment() -> Values:
+    names = [f"HYDROSEG_{key.replace('.', '__').upper()}" for key in ("config", *known_keys())]
+    for name in os.environ:
+        if not name.startswith("HYDROSEG_") or name.upper() in names:
+            continue
+        if name.removeprefix("HYDROSEG_").split("__")[0].lower() in Config.model_fields:
+            continue  # the model will judge it
+        tails = [known.removeprefix("HYDROSEG_") for known in names]
+        if meant := _nearest(name.removeprefix("HYDROSEG_"), tails, "__"):
+            raise UsageError(f"unknown variable {name}: did you mean HYDROSEG_{meant}?")
+        _log.warning("%s is no setting, and is ignored", name)
+    try:
+        return EnvSettingsSource(Config)()
+    except SettingsError as error:
+        raise UsageError(f"bad HYDROSEG_* variable: {error}. Lists are written as JSON") from None
+
+
+def _from_file(path: Path) -> Values:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_BYTES + 1)
+        if len(raw) > _MAX_BYTES:
+            raise UsageError(f"{path} is over 1 MB, which no configuration file is")
+        values = tomllib.loads(_decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise UsageError(f"can't read the configuration file {path}: {cause(error)}") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{path}, line {line}, is not UTF-8 or UTF-16: save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}") from None
+    _anchor_paths(values, ["state_dir"], path.parent)
+    _anchor_paths(values.get("security"), ["secret_key", "allowed_clients"], path.parent)
+    return values
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    if b"\0" in raw[:2]:  # TOML begins in ASCII, so this is UTF-16 with no mark
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be")
+    return raw.decode("utf-8").lstrip("\ufeff")
+
+
+def _anchor_paths(table: object, keys: list[str], folder: Path) -> None:
+    """A relative path in a file means the same from whichever folder the command is run."""
+
+    def anchored(value: object) -> object:
+        if isinstance(value, list):
+            return [anchored(item) for item in value]
+        if isinstance(value, str):
+            return str(folder / os.path.expanduser(value))  # noqa: PTH111 - Path's may raise
+        return value
+
+    if isinstance(table, dict):
+        table.update({key: anchored(table[key]) for key in keys if key in table})
+
+
+def _nearest(word: str, known: Iterable[str], separator: str) -> str | None:
+    """The known key that was probably meant: a near spelling, or the same name in a section."""
+    candidates = list(known)
+    moved = [key for key in candidates if key.split(separator)[-1] == word.split(separator)[-1]]
+    return next(iter(moved or difflib.get_close_matches(word, candidates, 1, 0.75)), None)
+
+
+def _explain(problem: ErrorDetails, layers: dict[str, Values]) -> str:
+    key = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "extra_forbidden":
+        meant = _nearest(key, [*known_keys(), *Config.model_fields], ".")
+        text = f"unknown key; did you mean {meant}?" if meant else "unknown key"
+    elif problem["type"] == "value_error":
+        text = problem["msg"].removeprefix("Value error, ")
+    else:
+        text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}"
+    for origin, layer in layers.items():
+        for part in problem["loc"][:2]:
+            layer = layer.get(str(part)) if isinstance(layer, dict) else None  # type: ignore[assignment]
+        if layer is not None:
+            return f"{key} (from {origin}): {text}"
+    return f"{key}: {text}"

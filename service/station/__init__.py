@@ -1,0 +1,1 @@
+"""The daemon, which `run`, `replay` and `demo` all start."""

@@ -1,0 +1,1 @@
+"""What a station keeps on its disk: the journal and the clips."""

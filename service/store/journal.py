@@ -1,0 +1,188 @@
+"""Number the events and keep them, on a disk that may be full, read-only or failing."""
+
+import logging
+import sqlite3
+import time
+import uuid
+from collections import deque
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from pydantic import BaseModel, Field, ValidationError
+
+from hydroseg.protocols import Alert, Event
+
+from ..errors import cause
+from ..settings.config import JournalSettings
+from . import journal_file
+from .journal_file import Database, Row
+
+_log = logging.getLogger(__name__)
+
+_BACKLOG = 20_000  # events held in memory while the disk fails: some days' worth, about 20 MB
+_REPLACED_SHOWN_S = 3600.0
+_PRUNE_S = 3600.0
+_TROUBLE = (sqlite3.Error, OSError, journal_file.Damaged, journal_file.NewerFormat)
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex[:16]
+
+
+class Bookmark(BaseModel):
+    """How far a stream has been published."""
+
+    station: str
+    stream: str
+    end_s: float
+    end_time: datetime
+
+
+class State(BaseModel):
+    """What the next run needs. It is stored with the events, and outlives their retention."""
+
+    journal: str = Field(default_factory=new_id)
+    last_seq: int = 0
+    running_s: float = 0.0
+    bookmark: Bookmark | None = None
+    open_alert: Alert | None = None
+
+
+class Journal:
+    """No method raises. What can't be written waits in memory, and is served from there."""
+
+    def __init__(self, folder: Path, settings: JournalSettings, durable: bool = True) -> None:
+        self._path = folder / journal_file.FILE_NAME
+        self._settings, self._durable = settings, durable
+        self._database: Database | None = None
+        self._backlog: deque[Row] = deque(maxlen=_BACKLOG)
+        self._counted_at = time.monotonic()
+        self._prune_at, self._unpruned_bytes = 0.0, 0
+        self._replaced: tuple[float, str] | None = None
+        self.problem: str | None = None
+        """Why events are not reaching the disk."""
+        # A journal that can't be read gets a new id, which tells subscribers that seq starts anew.
+        self.state = self._open() or (self._replaced and self._open()) or State()
+
+    @property
+    def id(self) -> str:
+        return self.state.journal
+
+    @property
+    def last_seq(self) -> int:
+        return self.state.last_seq
+
+    @property
+    def replaced(self) -> str | None:
+        """Says so for an hour after a damaged file was set aside."""
+        recent = self._replaced and time.monotonic() - self._replaced[0] < _REPLACED_SHOWN_S
+        return self._replaced[1] if self._replaced and recent else None
+
+    def begin(self, bookmark: Bookmark) -> None:
+        """Note where a live stream starts, so that a downtime is known even with no event."""
+        self.state.bookmark = bookmark
+        self._write()
+
+    def append(self, events: Sequence[Event]) -> None:
+        """Store events, which must be numbered on from `last_seq`, in one transaction."""
+        state, running_s = self.state, self._running_s()
+        for event in events:
+            times = [at.timestamp() if at else None for at in (event.start_time, event.end_time)]
+            body = event.model_dump_json()
+            self._backlog.append(
+                Row(self.id, event.seq, event.kind, times[0], times[1], running_s, body)
+            )
+            self._unpruned_bytes += len(body)
+            state.last_seq = event.seq
+            if event.source != "live":
+                continue
+            if isinstance(event, Alert):
+                state.open_alert = event if event.state == "start" else None
+            elif event.end_time is not None:
+                state.bookmark = Bookmark.model_validate(event, from_attributes=True)
+        self._write()
+
+    def maintain(self) -> None:
+        """Call this every few seconds. It writes only when there is something to mend or prune."""
+        if self.problem is not None or time.monotonic() >= self._prune_at:
+            self._write()
+
+    def page(self, after: int, limit: int) -> list[str] | None:
+        try:
+            stored = self._database.page(self.id, after, limit) if self._database else []
+        except _TROUBLE as error:
+            self._cope(error)
+            return None
+        waiting = (row.body for row in self._backlog if row.seq > after)
+        return stored or [body for body, _ in zip(waiting, range(limit), strict=False)]
+
+    def close(self) -> None:
+        self._write()
+        if self._database is not None:
+            self._database.close()
+
+    def _running_s(self) -> float:
+        """Ages count running time, so a clock that jumps years ahead deletes nothing."""
+        now = time.monotonic()
+        self.state.running_s += now - self._counted_at
+        self._counted_at = now
+        return self.state.running_s
+
+    def _open(self) -> State | None:
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True, mode=0o750)
+            self._database = Database(self._path, self._durable)
+            stored = self._database.prepare()
+            return State() if stored is None else State.model_validate_json(stored)
+        except ValidationError:
+            self._cope(journal_file.Damaged("its state can't be read"))
+        except _TROUBLE as error:
+            self._cope(error)
+            self._disconnect()
+        return None
+
+    def _write(self) -> None:
+        if self._database is None:
+            if (found := self._open()) is None:
+                return
+            self.state.running_s = max(self.state.running_s, found.running_s)
+        assert self._database is not None
+        max_bytes = self._settings.max_size_mb * 1e6
+        try:
+            self._database.store(list(self._backlog), self.state.model_dump_json())
+            self._backlog.clear()
+            if time.monotonic() >= self._prune_at or self._unpruned_bytes > max_bytes / 20:
+                max_age_s = self._settings.max_age_days * 86_400
+                self._prune_at = time.monotonic() + min(_PRUNE_S, max_age_s / 10)
+                self._unpruned_bytes = 0
+                self._database.prune(self._running_s() - max_age_s, 0.9 * max_bytes)
+        except _TROUBLE as error:
+            self._cope(error)
+            return
+        if self.problem is not None:
+            _log.info("the journal is being written again")
+        self.problem = None
+
+    def _cope(self, error: Exception) -> None:
+        if journal_file.is_damage(error):
+            try:
+                # Before closing, because SQLite would fold its log into the damaged file.
+                aside = journal_file.set_aside(self._path)
+                text = f"the journal was damaged ({error}), and is set aside as {aside.name}"
+                self._replaced = (time.monotonic(), text)
+                _log.error("%s", text)
+            except OSError as failure:
+                error = journal_file.Damaged(
+                    f"it is damaged, and can't be set aside: {cause(failure)}"
+                )
+            self._disconnect()
+        problem = f"can't write the journal {self._path}: {cause(error)}"
+        if self.problem is None and not self.replaced:
+            _log.error("%s. Events still go out, and wait in memory", problem)
+        self.problem = problem
+
+    def _disconnect(self) -> None:
+        if self._database is not None:
+            self._database.close()
+        self._database = None

@@ -1,0 +1,1 @@
+"""What we ask of the operating system: whole files, signals, locks and systemd."""

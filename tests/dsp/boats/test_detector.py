@@ -1,0 +1,202 @@
+import numpy as np
+import pytest
+
+from hydroseg.dsp import (
+    DEMO_BOAT_S,
+    RATE,
+    Analyser,
+    Band,
+    DetectorSettings,
+    Interpreter,
+    Passage,
+    Pipeline,
+    SegmenterSettings,
+    demo_scene,
+)
+from hydroseg.dsp.sound.simulated_sea import passing, sea_noise, whale_song
+from support.signals import assert_events_tile, boat, passages, run, sea, segments
+
+RNG = np.random.default_rng
+
+
+def minutes(count, make):
+    return (make(minute) for minute in range(count))
+
+
+def test_the_demo_has_one_alert_which_comes_early_and_says_why():
+    events = run(demo_scene())
+    start, end = (event for event in events if isinstance(event, Passage))
+    assert DEMO_BOAT_S[0] < start.raised / RATE < sum(DEMO_BOAT_S) / 2 - 30
+    assert (start.end, end.start, end.ended_by) == (None, start.start, "quiet")
+    assert start.cues.lines_hz == (88, 176, 264, 352, 440)
+    assert 0.5 <= start.score <= end.score < 1
+    assert {end.start, end.end} <= {segment.span.end for segment in segments(events)}
+
+
+@pytest.mark.parametrize("gain_db", [-50, 15])
+def test_the_gain_changes_nothing(gain_db):
+    samples = sea(180, (60, boat(80)))
+    (plain,), (scaled,) = (
+        passages(run(samples * np.float32(10 ** (db / 20)))) for db in (0, gain_db)
+    )
+    assert (scaled.start, scaled.end, scaled.raised) == (plain.start, plain.end, plain.raised)
+    assert scaled.score == pytest.approx(plain.score, abs=1e-3)
+
+
+def test_a_passage_of_20_seconds_is_found():
+    assert len(passages(run(sea(140, (70, boat(20)))))) == 1
+
+
+def test_a_passage_of_20_minutes_is_one_early_alert():
+    (passage,) = passages(events := run(sea(1400, (120, boat(1200, gain=4)))))
+    raised = next(event.raised for event in events if isinstance(event, Passage))
+    assert raised / RATE < 500
+    assert passage.end / RATE > 1100
+
+
+def test_a_dip_does_not_split_a_passage_but_a_lull_does():
+    def count(pause_s):
+        return len(
+            passages(run(sea(260, *((at, boat(40, moving=False)) for at in (60, 100 + pause_s)))))
+        )
+
+    assert (count(15), count(70)) == (1, 2)
+
+
+def test_a_boat_that_idles_for_half_an_hour_is_not_learnt():
+    idling = boat(60, gain=3, moving=False)
+    (passage,) = passages(
+        run(*minutes(34, lambda m: sea(60, *[(0, idling)] * (2 <= m < 32), seed=m)))
+    )
+    assert (passage.start / RATE, passage.end / RATE) == pytest.approx((120, 1920), abs=0.1)
+
+
+def test_a_lasting_hum_ends_its_alert_and_becomes_the_background():
+    hum = boat(60, gain=3, moving=False)
+    blocks = minutes(8, lambda m: sea(60, *[(0, hum)] * (m >= 1), seed=m))
+    (passage,) = passages(events := run(*blocks, detector=DetectorSettings(max_alert_s=120)))
+    assert passage.ended_by == "max_length"
+    assert segments(events)[-1].excess_db == pytest.approx(0, abs=0.5)
+
+
+def test_a_new_gain_raises_no_alert_and_is_learnt():
+    blocks = [
+        *minutes(12, lambda m: sea(60, seed=m) * np.float32(1 if m < 2 else 8)),
+        8 * sea(150, (20, boat(80))),
+    ]
+    (passage,) = passages(run(*blocks))
+    assert passage.start / RATE == pytest.approx(745, abs=10)
+
+
+def test_rain_that_builds_over_ten_minutes_is_no_boat():
+    def minute(m):
+        gain = np.interp(m + np.arange(60 * RATE) / (60 * RATE), [2, 12], [0, 15])
+        return sea(60, (0, gain * RNG(100 + m).standard_normal(60 * RATE)), seed=m)
+
+    assert passages(run(*minutes(15, minute))) == []
+
+
+def humming_fish():
+    phase = 2 * np.pi * 105 * np.arange(90 * RATE) / RATE
+    return sum(np.sin(order * phase) / order for order in range(1, 8))
+
+
+def pile_driving():
+    return sea_noise(90, RNG(2), 400) * 5 * np.exp(-(np.arange(90 * RATE) % (1.5 * RATE)) / 2400)
+
+
+def gusts():
+    return sea_noise(90, RNG(2), 100) * (
+        1 + 0.9 * np.sin(2 * np.pi * np.arange(90 * RATE) / RATE / 4)
+    )
+
+
+@pytest.mark.parametrize(
+    "sound", [lambda: whale_song(90, RNG(2)), humming_fish, pile_driving, gusts]
+)
+def test_other_loud_sounds_raise_nothing(sound):
+    assert passages(run(sea(170, (60, 10 * passing(sound()))))) == []
+
+
+def test_a_propellers_beat_is_enough_without_lines():
+    beating = sea_noise(80, RNG(2)) * (
+        1 + 0.3 * np.sin(2 * np.pi * 14 * np.arange(80 * RATE) / RATE)
+    )
+    (passage,) = passages(run(sea(180, (60, 5 * passing(beating)))))
+    assert (passage.cues.signature, passage.cues.beat_hz) == ("beat", 14)
+
+
+def test_sensitivity_trades_faint_boats():
+    faint = sea(160, (60, boat(50, gain=1.3, moving=False)))
+    found = [len(passages(run(faint, detector=DetectorSettings(sensitivity=s)))) for s in (0, 1)]
+    assert found == [0, 1]
+
+
+def test_an_alert_gets_boundaries_even_where_the_total_power_hardly_changes():
+    samples = sea(200, (70, boat(60, gain=3, moving=False)))
+    samples += 0.1 * np.sin(2 * np.pi * 9000 * np.arange(len(samples)) / RATE)
+    (passage,) = passages(events := run(samples))
+    assert [segment.span.end for segment in segments(events)] == [
+        passage.start,
+        passage.end,
+        len(samples),
+    ]
+    assert (passage.start / RATE, passage.end / RATE) == pytest.approx((70, 130), abs=2)
+
+
+def test_clipping_raises_nothing():
+    assert passages(run(np.clip(sea(160, (60, boat(90, gain=2000, moving=False))), -1, 1))) == []
+
+
+def test_a_long_gap_ends_the_alert_and_a_short_one_does_not():
+    samples, pipeline = sea(140, (60, boat(80, moving=False))), Pipeline()
+    events = pipeline.push(samples[: 100 * RATE]) + pipeline.skip(3 * RATE, "dropped")
+    events += pipeline.push(samples[100 * RATE :]) + pipeline.skip(60 * RATE, "device")
+    (passage,) = passages(events)
+    assert (passage.end / RATE, passage.ended_by) == (143, "gap")
+    assert_events_tile(events + pipeline.finish(), 203 * RATE)
+
+
+def test_the_end_of_the_audio_ends_the_alert():
+    (passage,) = passages(run(sea(100, (60, boat(40, moving=False)))))
+    assert (passage.end / RATE, passage.ended_by) == (100, "end")
+
+
+@pytest.fixture(scope="module")
+def ticks():
+    """A hundred seconds each of sea and of a boat, to be spliced."""
+    return [
+        Analyser(Band()).push(sea(101, *sound)) for sound in ([], [(0, boat(101, moving=False))])
+    ]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_alert_ends_and_lies_between_boundaries_whatever_happens(ticks, seed):
+    rng, urgent = RNG(seed), seed % 2 == 0
+    window = {} if urgent else {"hop_s": 100, "settle_s": 100, "window_s": 400}
+    segmenter = SegmenterSettings(
+        beta=rng.choice([1e-7, 3e-5]), min_segment_s=rng.choice([1, 20]), **window
+    )
+    detector = DetectorSettings(
+        dip_s=int(rng.choice([2, 30])), max_alert_s=int(rng.choice([60, 999]))
+    )
+    interpreter = Interpreter(segmenter, detector, urgent=urgent)
+    events = interpreter.push(ticks[0][:60]) + interpreter.push(ticks[1][: rng.integers(15, 25)])
+    for _ in range(rng.integers(12)):
+        settled, seconds = interpreter.settled, rng.choice([1, 4, 12, 15, 45, 100])
+        if rng.random() < 0.3:
+            new = interpreter.skip(seconds * RATE, "device")
+        else:
+            new = interpreter.push(ticks[rng.integers(2)][:seconds])
+        assert urgent or all(getattr(event, "span", event).start >= settled for event in new)
+        events += new
+    events += interpreter.finish()
+    assert_events_tile(events, interpreter.segmenter.position)
+    reports = [event for event in events if isinstance(event, Passage)]
+    assert reports[1::2] == passages(events) != []
+    spans = [segment.span for segment in segments(events)]
+    for start, end in zip(reports[::2], reports[1::2], strict=True):
+        assert start.start == end.start < end.end
+        assert end.start in {span.start for span in spans} and end.end in {
+            span.end for span in spans
+        }
