@@ -32,16 +32,26 @@ class Interpreter:
         position: int = 0,
     ) -> None:
         self.segmenter = StreamSegmenter(segmenter, urgent, position)
-        self._detector = Detector(detector)
+        self.detector = Detector(detector)
         self._describer = Describer()
         self._unplaced: deque[tuple[Decision, int]] = deque()  # each with when it was decided
         self.passage: Passage | None = None
         """The passage that has been reported and has not ended."""
 
     @property
+    def position(self) -> int:
+        """How far the stream has come, in samples heard and samples passed over."""
+        return self.segmenter.position
+
+    @property
+    def searches(self) -> int:
+        """How often the window has been searched."""
+        return self.segmenter.searches
+
+    @property
     def background_dbfs(self) -> float | None:
         """The broadband level of the background, or None while it is being learnt."""
-        levels = self._detector.background.levels
+        levels = self.detector.background.levels
         return None if levels is None else levels.total
 
     @property
@@ -56,8 +66,8 @@ class Interpreter:
         for tick in ticks:
             self._describer.add(tick, self.segmenter.heard, self.background_dbfs)
             self._segment(tick)
-            decision = self._detector.push(tick, self.segmenter.heard)
-            self._describer.note(self._detector.cues, self._detector.score)
+            decision = self.detector.push(tick, self.segmenter.heard)
+            self._describer.note(self.detector.cues, self.detector.score)
             events += self._collect(decision)
         return events
 
@@ -66,11 +76,11 @@ class Interpreter:
         if length <= 0:
             return []
         self.segmenter.skip(length, cause)
-        return self._collect(self._detector.wait(length / RATE))
+        return self._collect(self.detector.wait(length / RATE))
 
     def finish(self) -> list[Event]:
         """Close the open segment and the open passage."""
-        events = self._collect(self._detector.finish(self.segmenter.heard))
+        events = self._collect(self.detector.finish(self.segmenter.heard))
         self.segmenter.finish()
         return events + self._collect(None)
 
@@ -87,7 +97,7 @@ class Interpreter:
 
     def _collect(self, decision: Decision | None) -> list[Event]:
         if decision is not None:
-            self._unplaced.append((decision, self.segmenter.position))
+            self._unplaced.append((decision, self.position))
             self.segmenter.pin(decision.frame, closing=decision.ended_by is not None)
         events: list[Event] = []
         for result in self.segmenter.take():

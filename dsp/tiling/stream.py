@@ -1,34 +1,24 @@
 """Tile an endless stream with segments and gaps, never taking one back."""
 
-import math
 from bisect import insort
 from collections import deque
 from typing import NamedTuple
 
-from ..events import EndedBy, Gap, Span
+from ..events import Gap, Span
 from ..jit import Samples
 from ..settings import SegmenterSettings
 from ..sound.ticks import FRAME, FRAME_RATE
+from .tiles import Boundary, Tiler
 from .window import Cut, SlidingWindow, frames_in
 
+__all__ = ["Boundary", "StreamSegmenter"]
+
 _PIN_REACH = 8 * FRAME_RATE  # how far from where it was asked for a boundary may lie
-_BOUNDARIES_KEPT = 512
-
-
-class Boundary(NamedTuple):
-    """A published edge. Its two positions differ where a gap lies between the segments."""
-
-    frame: int
-    before: int
-    after: int
-
-
-class _Break(NamedTuple):
-    frame: int
-    gap: Gap
 
 
 class _Pin(NamedTuple):
+    """A request for the boundary nearest to `frame`."""
+
     frame: int
     closing: bool
     asked_at: int
@@ -37,8 +27,16 @@ class _Pin(NamedTuple):
 class StreamSegmenter:
     """Every hop, searches the window and publishes the changes that have settled.
 
-    The window runs over the frames that were heard, straight across short gaps and across cuts
-    made only for length, so neither hides a change next to it.
+    Frames count the sound that was heard. Positions count samples, those of gaps too.
+
+        | published | the open segment, with cuts and gaps that wait | still settling |
+                last edge                                         horizon           heard
+
+    Each search takes three steps: find the window's cuts afresh, answer the pins that are due,
+    and lay tiles up to the horizon. A long gap, or the end, brings the horizon up to the present.
+
+    The window runs straight across short gaps and across cuts made only for length, so neither
+    hides a change next to it.
 
     `pin` asks for a boundary near a frame. It is answered, in order, by a `Boundary` among the
     results. If `urgent`, the answer does not wait for the hop or the settling time.
@@ -46,16 +44,11 @@ class StreamSegmenter:
 
     def __init__(self, settings: SegmenterSettings, urgent: bool, position: int) -> None:
         self._window = SlidingWindow(settings)
+        self._tiler = Tiler(settings, self._window, position)
         self._hop, self._settle = frames_in(settings.hop_s), frames_in(settings.settle_s)
-        self._shortest = frames_in(settings.min_segment_s)
-        self._longest = max(
-            2 * self._shortest, math.floor(settings.max_segment_s * FRAME_RATE + 1e-6)
-        )
         self._urgent = urgent
-        self._edges = deque([Boundary(0, position, position)], maxlen=_BOUNDARIES_KEPT)
-        self._breaks: deque[_Break] = deque()  # gaps not yet published
-        self._pins: deque[_Pin] = deque()
-        self._last_pinned = 0
+        self._pins: deque[_Pin] = deque()  # not yet answered
+        self._last_answer = 0  # a frame
         self._results: list[Span | Gap | Boundary] = []
         self.position = position
         self.searches = 0
@@ -68,10 +61,11 @@ class StreamSegmenter:
     @property
     def settled(self) -> int:
         """The stream is tiled up to here, and no waiting pin will be answered before here."""
+        edges = self._tiler.edges
         if not self._pins:
-            return self._edges[-1].after
-        earlier = (edge for edge in reversed(self._edges) if edge.frame <= self._pins[0].frame)
-        return next(earlier, self._edges[0]).before
+            return edges[-1].after
+        earlier = (edge for edge in reversed(edges) if edge.frame <= self._pins[0].frame)
+        return next(earlier, edges[0]).before
 
     def take(self) -> list[Span | Gap | Boundary]:
         """The results since the last call."""
@@ -86,20 +80,15 @@ class StreamSegmenter:
             self._window.extend(power[:count])
             power = power[count:]
             if self.heard % self._hop == 0:
-                self._publish(self.heard - self._settle)
+                self._search(self.heard - self._settle)
 
     def skip(self, length: int, cause: str) -> None:
         """Add `length` samples with no sound. Gaps that touch become one."""
-        start, self.position = self.position, self.position + length
-        if self._breaks and self._breaks[-1].frame == self.heard:
-            earlier = self._breaks.pop().gap
-            start = earlier.start
-            # A failing device often gives zeros first and last. The failure is the news.
-            cause = cause if earlier.cause == "silence" else earlier.cause
-        self._breaks.append(_Break(self.heard, Gap(start, self.position, cause)))
-        if self.position - start >= self._settle * FRAME:
-            self._publish(self.heard)
-            self._window.origin = self.heard
+        gap = self._tiler.add_gap(Gap(self.position, self.position + length, cause))
+        self.position = gap.end
+        if gap.end - gap.start >= self._settle * FRAME:
+            self._search(self.heard)
+            self._window.start_at(self.heard)
 
     def pin(self, frame: int, closing: bool) -> None:
         """Ask for the boundary nearest to `frame`.
@@ -108,95 +97,55 @@ class StreamSegmenter:
         what they enclose is never empty.
         """
         self._pins.append(_Pin(min(frame, self.heard), closing, self.heard))
-        if self._edges[-1].frame == self.heard:  # a gap has brought everything out
-            self._publish(self.heard)
+        if self._tiler.opened == self.heard:  # a gap has brought everything out
+            self._search(self.heard)
         elif self._urgent:
-            self._publish(
-                max(self.heard - self._settle, min(frame + FRAME_RATE, self.heard - FRAME_RATE))
-            )
+            just_past_the_pin = min(frame + FRAME_RATE, self.heard - FRAME_RATE)
+            self._search(max(self.heard - self._settle, just_past_the_pin))
 
     def finish(self) -> None:
         """Publish everything."""
-        self._publish(self.heard, final=True)
+        self._search(self.heard, end=self.position)
 
-    def _publish(self, horizon: int, final: bool = False) -> None:
-        """Publish what lies at or before the frame `horizon`."""
+    def _search(self, horizon: int, end: int | None = None) -> None:
+        """Publish what lies at or before the frame `horizon`. `end` is where the stream ended."""
         self.searches += 1
         cuts = self._window.changes()
+        self._answer_due_pins(cuts, horizon, end)
+        self._results += self._tiler.lay(cuts, horizon, end)
+
+    def _answer_due_pins(self, cuts: list[Cut], horizon: int, end: int | None) -> None:
+        """Each takes an edge within its reach, or failing that any up to the horizon, or waits."""
         patience = 0 if self._urgent or horizon == self.heard else _PIN_REACH
         while self._pins and (pin := self._pins[0]).frame + patience <= horizon:
             reach = min(horizon, pin.frame + _PIN_REACH)
-            self._provide_cut(cuts, pin, reach, final)
-            self._tile(cuts, reach, final)
-            if not self._answer(pin):
-                self._tile(cuts, horizon, final)
-                if not self._answer(pin):
+            self._provide_cut(cuts, pin, reach, stream_ended=end is not None)
+            for limit in (reach, horizon):
+                self._results += self._tiler.lay(cuts, limit, end)
+                if edge := self._nearest_edge(pin):
                     break
-        self._tile(cuts, horizon, final)
-
-    def _may_answer(self, pin: _Pin, frame: int) -> bool:
-        return (
-            frame > self._last_pinned if pin.closing else self._last_pinned <= frame < pin.asked_at
-        )
-
-    def _answer(self, pin: _Pin) -> bool:
-        allowed = [edge for edge in self._edges if self._may_answer(pin, edge.frame)]
-        if allowed:
-            edge = min(allowed, key=lambda edge: abs(edge.frame - pin.frame))
+            if edge is None:
+                return
             self._pins.popleft()
-            self._last_pinned = edge.frame
+            self._last_answer = edge.frame
             self._results.append(edge)
-        return bool(allowed)
 
-    def _provide_cut(self, cuts: list[Cut], pin: _Pin, reach: int, final: bool) -> None:
+    def _provide_cut(self, cuts: list[Cut], pin: _Pin, reach: int, stream_ended: bool) -> None:
         """Add a cut near the pin, at the frame `reach` at most, unless an edge is there already."""
-        walls = [edge.frame for edge in self._edges] + [gap.frame for gap in self._breaks]
-        walls += [cut.frame for cut in cuts] + ([self.heard] if final else [])
+        walls = self._tiler.walls() + [cut.frame for cut in cuts]
+        walls += [self.heard] if stream_ended else []
         if any(pin.frame - _PIN_REACH <= at <= reach and self._may_answer(pin, at) for at in walls):
             return
-        first = max(pin.frame - _PIN_REACH // 2, self._edges[-1].frame + self._shortest)
+        first = max(pin.frame - _PIN_REACH // 2, self._tiler.earliest_cut)
         last = min(pin.frame + _PIN_REACH // 2, reach)
         if cut := self._window.likeliest_change(walls, first, last):
             insort(cuts, cut)
 
-    def _tile(self, cuts: list[Cut], horizon: int, final: bool) -> None:
-        while True:
-            opened = self._edges[-1].frame
-            while cuts and cuts[0].frame < opened + self._shortest:
-                self._move_origin(min(cuts.pop(0).frame, opened))
-            wall = self._breaks[0].frame if self._breaks else self.heard
-            cut = cuts[0] if cuts and cuts[0].frame <= wall - self._shortest else None
-            stop = cut.frame if cut else wall
-            if stop > opened + self._longest:
-                # Wait until a change just after the limit would have shown, and leave it room.
-                if min(stop, opened + self._longest + self._shortest) > horizon:
-                    return
-                self._close(min(opened + self._longest, stop - self._shortest), None, "max_length")
-            elif stop > max(horizon, opened):
-                return
-            elif cut:
-                self._close(stop, cut.e_value, "change")
-                self._move_origin(cuts.pop(0).frame)
-            elif self._breaks:
-                gap = self._breaks[0].gap
-                self._close(stop, None, "gap", gap.start)
-                if stop == self.heard and not final:
-                    return  # the gap is still growing
-                self._results.append(self._breaks.popleft().gap)
-                self._edges[-1] = self._edges[-1]._replace(after=gap.end)
-            else:
-                if final:
-                    self._close(stop, None, "end", self.position)
-                return
+    def _nearest_edge(self, pin: _Pin) -> Boundary | None:
+        allowed = (edge for edge in self._tiler.edges if self._may_answer(pin, edge.frame))
+        return min(allowed, key=lambda edge: abs(edge.frame - pin.frame), default=None)
 
-    def _move_origin(self, frame: int) -> None:
-        self._window.origin = max(self._window.origin, frame)
-
-    def _close(
-        self, frame: int, e_value: float | None, ended_by: EndedBy, end: int | None = None
-    ) -> None:
-        opened = self._edges[-1]
-        if frame > opened.frame:
-            end = opened.after + (frame - opened.frame) * FRAME if end is None else end
-            self._results.append(Span(opened.after, end, opened.frame, frame, e_value, ended_by))
-            self._edges.append(Boundary(frame, end, end))
+    def _may_answer(self, pin: _Pin, frame: int) -> bool:
+        if pin.closing:
+            return frame > self._last_answer
+        return self._last_answer <= frame < pin.asked_at

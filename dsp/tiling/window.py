@@ -33,14 +33,14 @@ def frame_rule(settings: SegmenterSettings, frames: int) -> Rule:
 
 
 class SlidingWindow:
-    """Holds the RMS of each frame since `origin`, the last change that was settled."""
+    """Holds the RMS of each frame since the last change that was settled."""
 
     def __init__(self, settings: SegmenterSettings) -> None:
         self._settings = settings
         self._longest = frames_in(settings.window_s)
         self._rms: Floats = np.empty(0)
         self._base = 0  # the frame in _rms[0]
-        self.origin = 0
+        self._origin = 0
         self.heard = 0
         """How many frames have come."""
 
@@ -57,7 +57,11 @@ class SlidingWindow:
 
     @property
     def start(self) -> int:
-        return max(self.origin, self.heard - self._longest)
+        return max(self._origin, self.heard - self._longest)
+
+    def start_at(self, frame: int) -> None:
+        """Leave what lies before `frame` out of every later search."""
+        self._origin = max(self._origin, frame)
 
     def changes(self) -> list[Cut]:
         """Segment the window afresh."""
