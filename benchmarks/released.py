@@ -1,0 +1,33 @@
+"""The released commit, unpacked beside this one so that a ratio comes from one run."""
+
+import io
+import os
+import subprocess
+import tarfile
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from .report import ROOT
+
+COMMIT = "90253ab"
+
+
+@contextmanager
+def released():
+    """Gives the variables under which the `hydroseg` command, or Python, runs the released code.
+
+    The interpreter and the libraries stay the same. Its first run compiles, so do not time that.
+    """
+    archive = subprocess.run(
+        ["git", "-C", ROOT, "archive", COMMIT, "dsp", "protocols", "service"], capture_output=True
+    )
+    if archive.returncode:
+        raise SystemExit(f"this benchmark needs a git clone that holds commit {COMMIT}")
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(folder, "hydroseg")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(package, filter="data")
+        (package / "__init__.py").touch()  # so that nothing installed joins the package
+        paths = [folder, *filter(None, [os.environ.get("PYTHONPATH")])]
+        yield {"PYTHONPATH": os.pathsep.join(paths)}
