@@ -7,29 +7,40 @@ import os
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
-from pydantic_settings import EnvSettingsSource, SettingsError
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from ..errors import UsageError, cause
-from .config import Config
 
+if TYPE_CHECKING:
+    from .config import Config
+
+SHORE_PREFIX = "HYDROSEG_SHORE_"
+_Model = TypeVar("_Model", bound=BaseSettings)
 _log = logging.getLogger(__name__)
 _MAX_BYTES = 1 << 20
 
 Values = dict[str, Any]
 
 
-def load_config(path: Path | None = None, **flags: Any) -> Config:
-    """The validated configuration. A flag that is None was not given. Raises UsageError."""
+def load_config(path: Path | None = None, **flags: Any) -> "Config":
+    """The station's validated configuration. Raises UsageError."""
+    from .config import Config  # it loads Numba, which other models have no need of
+
     if path is None and os.environ.get("HYDROSEG_CONFIG"):
         path = Path(os.environ["HYDROSEG_CONFIG"])
+    return load(Config, path, **flags)
+
+
+def load(model: type[_Model], path: Path | None, /, **flags: Any) -> _Model:
+    """Fill and validate a model. A flag that is None was not given. Raises UsageError."""
     layers = {
         "the command line": _without_none(flags),
-        "the environment": _from_environment(),
-        str(path): _from_file(path) if path else {},
+        "the environment": _from_environment(model),
+        str(path): _anchored(model, _from_file(path), path.parent) if path else {},
     }
     values: Values = {}
     for layer in reversed(layers.values()):
@@ -37,14 +48,18 @@ def load_config(path: Path | None = None, **flags: Any) -> Config:
     if private := [key for key in values if key.startswith("_")]:  # BaseSettings would obey them
         raise UsageError(f"bad configuration:\n  {private[0]} (from {path}): unknown key")
     try:
-        return Config(**values)
+        return model(**values)
     except ValidationError as error:
-        lines = "".join(f"\n  {_explain(problem, layers)}" for problem in error.errors())
+        lines = "".join(f"\n  {_explain(model, problem, layers)}" for problem in error.errors())
         raise UsageError(f"bad configuration:{lines}") from None
 
 
-def known_keys(model: type[BaseModel] = Config) -> list[str]:
-    """Every key, with a dot between its section and its name."""
+def known_keys(model: type[BaseModel] | None = None) -> list[str]:
+    """Every key, with a dot between its section and its name. By default, the station's."""
+    if model is None:
+        from .config import Config
+
+        model = Config
     keys = []
     for name, field in model.model_fields.items():
         if isinstance(field.default, BaseModel):
@@ -67,21 +82,27 @@ def _merge(under: Values, over: Values) -> Values:
     return merged
 
 
-def _from_environment() -> Values:
-    names = [f"HYDROSEG_{key.replace('.', '__').upper()}" for key in ("config", *known_keys())]
+def _from_environment(model: type[BaseSettings]) -> Values:
+    prefix = model.model_config["env_prefix"]
+    tails = [key.replace(".", "__").upper() for key in ("config", *known_keys(model))]
     for name in os.environ:
-        if not name.startswith("HYDROSEG_") or name.upper() in names:
+        tail = name.removeprefix(prefix)
+        if tail == name or tail.upper() in tails or _is_the_shores(name, prefix):
             continue
-        if name.removeprefix("HYDROSEG_").split("__")[0].lower() in Config.model_fields:
+        if tail.split("__")[0].lower() in model.model_fields:
             continue  # the model will judge it
-        tails = [known.removeprefix("HYDROSEG_") for known in names]
-        if meant := _nearest(name.removeprefix("HYDROSEG_"), tails, "__"):
-            raise UsageError(f"unknown variable {name}: did you mean HYDROSEG_{meant}?")
+        if meant := _nearest(tail, tails, "__"):
+            raise UsageError(f"unknown variable {name}: did you mean {prefix}{meant}?")
         _log.warning("%s is no setting, and is ignored", name)
     try:
-        return EnvSettingsSource(Config)()
+        return EnvSettingsSource(model)()
     except SettingsError as error:
-        raise UsageError(f"bad HYDROSEG_* variable: {error}. Lists are written as JSON") from None
+        raise UsageError(f"bad {prefix}* variable: {error}. Lists are written as JSON") from None
+
+
+def _is_the_shores(name: str, prefix: str) -> bool:
+    """A station and a shore may share a machine, and so its variables."""
+    return prefix != SHORE_PREFIX and name.startswith(SHORE_PREFIX)
 
 
 def _from_file(path: Path) -> Values:
@@ -98,8 +119,6 @@ def _from_file(path: Path) -> Values:
         raise UsageError(f"{path}, line {line}, is not UTF-8 or UTF-16: save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from None
-    _anchor_paths(values, ["state_dir"], path.parent)
-    _anchor_paths(values.get("security"), ["secret_key", "allowed_clients"], path.parent)
     return values
 
 
@@ -113,18 +132,27 @@ def _decode(raw: bytes) -> str:
     return raw.decode("utf-8").lstrip("\ufeff")
 
 
-def _anchor_paths(table: object, keys: list[str], folder: Path) -> None:
+def _anchored(model: type[BaseModel], table: Values, folder: Path) -> Values:
     """A relative path in a file means the same from whichever folder the command is run."""
 
-    def anchored(value: object) -> object:
+    def anchor(value: object) -> object:
         if isinstance(value, list):
-            return [anchored(item) for item in value]
+            return [anchor(item) for item in value]
         if isinstance(value, str):
             return str(folder / os.path.expanduser(value))  # noqa: PTH111 - Path's may raise
         return value
 
-    if isinstance(table, dict):
-        table.update({key: anchored(table[key]) for key in keys if key in table})
+    for key in table.keys() & model.model_fields.keys():
+        field = model.model_fields[key]
+        if isinstance(field.default, BaseModel) and isinstance(table[key], dict):
+            _anchored(type(field.default), table[key], folder)
+        elif _holds(field.annotation, Path):
+            table[key] = anchor(table[key])
+    return table
+
+
+def _holds(annotation: object, kind: type) -> bool:
+    return annotation is kind or any(_holds(part, kind) for part in get_args(annotation))
 
 
 def _nearest(word: str, known: Iterable[str], separator: str) -> str | None:
@@ -134,15 +162,17 @@ def _nearest(word: str, known: Iterable[str], separator: str) -> str | None:
     return next(iter(moved or difflib.get_close_matches(word, candidates, 1, 0.75)), None)
 
 
-def _explain(problem: ErrorDetails, layers: dict[str, Values]) -> str:
+def _explain(model: type[BaseModel], problem: ErrorDetails, layers: dict[str, Values]) -> str:
     key = ".".join(map(str, problem["loc"]))
     if problem["type"] == "extra_forbidden":
-        meant = _nearest(key, [*known_keys(), *Config.model_fields], ".")
+        meant = _nearest(key, [*known_keys(model), *model.model_fields], ".")
         text = f"unknown key; did you mean {meant}?" if meant else "unknown key"
     elif problem["type"] == "value_error":
         text = problem["msg"].removeprefix("Value error, ")
     else:
-        text = f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}"
+        text = problem["msg"].removeprefix("Input ")
+        if not model.model_config.get("hide_input_in_errors"):  # the shore's hold secrets
+            text += f", not {problem['input']!r}"
     for origin, layer in layers.items():
         for part in problem["loc"][:2]:
             layer = layer.get(str(part)) if isinstance(layer, dict) else None  # type: ignore[assignment]
