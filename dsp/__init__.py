@@ -10,7 +10,10 @@ from .changes.scoring import Score, score
 from .changes.segmentation import Segmentation, bic, segment
 from .changes.simulation import simulate
 from .events import Event, Gap, Passage, Segment
-from .pipeline import InputState, Pipeline
+from .input_state import InputState
+from .jit import when_compiling
+from .kernel_loading import load_kernels
+from .pipeline import Pipeline
 from .settings import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
 from .sound.conditioning import CLIP_LEVEL
 from .sound.samples_to_ticks import Analyser
@@ -58,6 +61,7 @@ __all__ = [
     "decibels",
     "demo_scene",
     "e_value",
+    "load_kernels",
     "log_posterior",
     "score",
     "segment",
@@ -65,6 +69,7 @@ __all__ = [
     "simulate",
     "sound_mask",
     "sound_power",
+    "when_compiling",
 ]
 
 

@@ -1,29 +1,18 @@
 """Blocks of samples in, events out."""
 
-from dataclasses import dataclass
-
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .events import Event
+from .input_state import InputState, InputWatch
+from .jit import Samples
 from .settings import Band, DetectorSettings, SegmenterSettings
 from .sound.samples_to_ticks import Analyser
-from .sound.ticks import RATE, Ticks, clipping, decibels, sound_power
+from .sound.ticks import Ticks
 from .ticks_to_events import Interpreter
 
-_CLIPPING_CAP_S = 20.0  # so that a recovery shows as quickly as a fault does
-
-
-@dataclass
-class InputState:
-    """How the input has been lately."""
-
-    level_dbfs: float | None = None
-    """Of the last second, or None if that held no sound."""
-    dead_s: float = 0.0
-    """For how long it has given only a constant, or no numbers."""
-    clipping_s: float = 0.0
-    """Goes up in each second that clips, and down in each other."""
-    clipped_samples: int = 0
+__all__ = ["InputState", "Pipeline"]
+_NO_SAMPLES = np.empty(0, np.float32)
 
 
 class Pipeline:
@@ -41,34 +30,53 @@ class Pipeline:
     ) -> None:
         self._analyser = Analyser(band or Band())
         self._settings = (segmenter or SegmenterSettings(), detector or DetectorSettings())
+        self._watch = InputWatch()
         self.interpreter = Interpreter(*self._settings)
-        self.input = InputState()
+
+    @property
+    def input(self) -> InputState:
+        return self._watch.state
+
+    @property
+    def background_dbfs(self) -> float | None:
+        """The broadband level of the background, or None while it is being learnt."""
+        return self.interpreter.background_dbfs
+
+    @property
+    def boat_passing(self) -> bool:
+        return self.interpreter.passage is not None
+
+    @property
+    def settled(self) -> int:
+        """No event that is still to come begins before this position."""
+        return self.interpreter.settled
+
+    @property
+    def searches(self) -> int:
+        """How many windows of this recording have been searched."""
+        return self.interpreter.segmenter.searches
 
     def push(self, block: ArrayLike) -> list[Event]:
         """Take samples of shape (n,), with full scale at 1."""
-        return self._interpret(self._analyser.push(block))
+        samples = np.asarray(block)
+        return self._interpret(self._analyser.push(samples), samples)
 
     def skip(self, length: int, cause: str) -> list[Event]:
         """Record that `length` samples were lost."""
-        events = self._interpret(self._analyser.flush())
-        self.input = InputState(clipped_samples=self.input.clipped_samples)
+        events = self._interpret(self._analyser.flush(), _NO_SAMPLES)
+        self._watch.interrupt()
         return events + self.interpreter.skip(length, cause)
 
     def finish(self) -> list[Event]:
         """Close what is open. Audio pushed later is a new recording, further along the stream."""
-        events = self._interpret(self._analyser.flush()) + self.interpreter.finish()
+        events = self._interpret(self._analyser.flush(), _NO_SAMPLES) + self.interpreter.finish()
         self.interpreter = Interpreter(
             *self._settings, position=self.interpreter.segmenter.position
         )
+        self._watch.start_anew()
         return events
 
-    def _interpret(self, ticks: Ticks) -> list[Event]:
-        state = self.input
-        for tick in ticks:
-            length, heard = int(tick["length"]), sound_power(tick)
-            state.level_dbfs = decibels(float(heard.sum()) / len(heard)) if len(heard) else None
-            state.dead_s = 0.0 if len(heard) else state.dead_s + length / RATE
-            change = (1 if clipping(tick) else -1) * length / RATE
-            state.clipping_s = min(max(state.clipping_s + change, 0.0), _CLIPPING_CAP_S)
-            state.clipped_samples += int(tick["clipped"])
-        return self.interpreter.push(ticks)
+    def _interpret(self, ticks: Ticks, samples: Samples) -> list[Event]:
+        events = self.interpreter.push(ticks)
+        self._watch.hear(ticks, samples, self.boat_passing)
+        return events

@@ -24,7 +24,7 @@ MOVED = {
     "notify": "system.systemd",
     "outlet": "station.outlet",
     "process": "system.stopping",
-    "processor": "station.feed",
+    "processor": "station.feed station.warmup",
     "recovery": "station.recovery",
     "resample": "audio.resample",
     "ring": "audio.ring",

@@ -12,7 +12,7 @@ def pytest_sessionstart(session):
     """Compile once, before the tests share the cache among their processes."""
     if not hasattr(session.config, "workerinput"):
         from hydroseg.service.settings.config import Config
-        from hydroseg.service.station.feed import warm_up
+        from hydroseg.service.station.warmup import warm_up
 
         warm_up(Config())
 

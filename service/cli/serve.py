@@ -1,13 +1,14 @@
 """The commands that run the service."""
 
 import math
+import sys
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from ..errors import UsageError
+from ..errors import Failure, UsageError
 from ..system.stopping import StopFlag
 from . import options as opt
 from .terminal import Printer
@@ -27,6 +28,11 @@ def run(
     as_json: opt.AsJson = False,
 ) -> None:
     """Capture from a sound card, and publish segments and alerts."""
+    if sys.platform != "linux":
+        raise Failure(
+            "`run` captures on Linux only. Here, `replay` plays files through the same service, "
+            "and `listen` follows a station"
+        )
     stop = StopFlag().on_signals()
     from ..live.supervisor import LiveSource
     from ..settings.loading import load_config

@@ -17,10 +17,14 @@ class Translator:
     hydrophone: dsp.Hydrophone
     timeline: Timeline
 
+    @property
+    def names(self) -> dict[str, Any]:
+        """The fields that say whose message it is."""
+        return {"station": self.station, "stream": self.stream, "source": self.source}
+
     def envelope(self, seq: int, journal: str | None) -> dict[str, Any]:
         """The fields that every message has."""
-        names = {"station": self.station, "stream": self.stream, "source": self.source}
-        return names | {"seq": seq, "journal": journal}
+        return self.names | {"seq": seq, "journal": journal}
 
     def message(
         self, event: dsp.Event, seq: int, journal: str | None = None, clip: str | None = None

@@ -1,6 +1,5 @@
 """The one configuration model. docs/configuration.md describes every key."""
 
-import os
 import unicodedata
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +9,8 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from hydroseg.dsp import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
 from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, split_address
+
+from ..system.state_folder import default_state_dir
 
 
 def _check_address(address: str) -> str:
@@ -21,15 +22,6 @@ def _check_printable(text: str) -> str:
     if not text.strip() or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
         raise ValueError("must be text with no control characters, and not blank")
     return text
-
-
-def _default_state_dir() -> Path:
-    if managed := os.environ.get("STATE_DIRECTORY"):  # systemd sets it
-        return Path(managed.split(":")[0])
-    if base := os.environ.get("XDG_STATE_HOME"):
-        return Path(base) / "hydroseg"
-    home = os.environ.get("HOME")
-    return Path(home) / ".local/state/hydroseg" if home else Path("/var/lib/hydroseg")
 
 
 Endpoint = Annotated[str, AfterValidator(check_endpoint)]
@@ -68,7 +60,7 @@ class Config(BaseSettings):
     device: Name | None = None
     channel: int = Field(1, ge=1, le=1024)
     buffer_s: float = Field(180.0, ge=5, le=3600)
-    state_dir: Path = Field(default_factory=_default_state_dir)
+    state_dir: Path = Field(default_factory=default_state_dir)
     publish: Endpoint = DEFAULT_ENDPOINT
     catchup: Endpoint | None = None
     metrics: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:9570"

@@ -1,24 +1,31 @@
 """Feed the pipeline from the ring, and publish what comes of it."""
 
+import math
 import time
+from typing import Protocol
 
 from hydroseg import dsp
 
+from ..audio.resample import Samples
 from ..audio.ring import Ring
 from ..audio.source import Audio, Item, Lost, Stamp
-from ..reports.messages import Translator
-from ..settings.config import Config
+from ..reports.messages import Translator, rounded, seconds
 from .clip_cutter import Evidence
+from .health import input_problems
 from .metrics import Metrics
 from .outlet import Outlet
+from .report import Report
 
 _STAMPS_KEPT = 300 * dsp.RATE  # an alert's onset and its clip reach back past what has settled
 
 
-def warm_up(config: Config) -> None:
-    """Load or compile every kernel now, so that the first change does not stall the worker."""
-    dsp.Analyser(config.band).push(dsp.simulate(2 * dsp.RATE)[0])
-    dsp.segment(dsp.simulate(100, 1)[0], search=config.segmenter.search)
+class Tap(Protocol):
+    """Is given the stream's audio too, on the worker's thread. It must never wait."""
+
+    def hear(self, position: int, samples: Samples) -> None:
+        """Samples from this position in the stream on. They are the tap's to keep."""
+
+    def lose(self, position: int, length: int) -> None: ...
 
 
 class Processor:
@@ -26,25 +33,39 @@ class Processor:
 
     def __init__(
         self,
-        config: Config,
+        pipeline: dsp.Pipeline,
         ring: Ring,
         translator: Translator,
         evidence: Evidence,
         outlet: Outlet,
         metrics: Metrics,
     ) -> None:
-        self.pipeline = dsp.Pipeline(config.band, config.segmenter, config.detector)
-        self._ring, self._translator, self._evidence = ring, translator, evidence
-        self._outlet, self._metrics = outlet, metrics
+        self._pipeline, self._ring, self._translator = pipeline, ring, translator
+        self._evidence, self._outlet, self._metrics = evidence, outlet, metrics
         self._read = 0  # in the ring
         self.position = 0
         """In the stream: samples read and samples lost."""
+        self.taps: list[Tap] = []
         metrics.lag.set_function(lambda: self.lag_s)  # so that a stuck worker still shows its lag
         metrics.buffer_fill.set_function(lambda: min(1.0, self.lag_s * dsp.RATE / ring.capacity))
 
     @property
     def lag_s(self) -> float:
         return (self._ring.written - self._read) / dsp.RATE
+
+    def report(self, report: Report) -> None:
+        heard, background_dbfs = self._pipeline.input, self._pipeline.background_dbfs
+        report.problems |= input_problems(heard, self.lag_s)
+        report.status |= self._translator.names | {
+            "level_dbfs": rounded(heard.level_dbfs),
+            "background_dbfs": rounded(background_dbfs),
+            "learning": background_dbfs is None,
+            "alert_open": self._pipeline.boat_passing,
+            "position_s": seconds(self.position),
+        }
+        self._metrics.level.set(math.nan if heard.level_dbfs is None else heard.level_dbfs)
+        self._metrics.learning.set(background_dbfs is None)
+        self._metrics.count_to(self._metrics.clipped, heard.clipped_samples)
 
     def handle(self, item: Item) -> None:
         if isinstance(item, Audio):
@@ -54,13 +75,13 @@ class Processor:
         elif isinstance(item, Stamp):
             timeline = self._translator.timeline
             timeline.stamp(self.position, item.seconds)
-            timeline.forget_before(self.pipeline.interpreter.settled - _STAMPS_KEPT)
+            timeline.forget_before(self._pipeline.settled - _STAMPS_KEPT)
         else:
             self.finish()
 
     def finish(self) -> None:
         """Publish the open segment, and end the open alert."""
-        self._publish(self.pipeline.finish())
+        self._publish(self._pipeline.finish())
 
     def _hear(self, stop: int) -> None:
         samples = self._ring.read(self._read, stop)
@@ -69,23 +90,26 @@ class Processor:
             self._lose(overrun, "overrun")
         if not len(samples):
             return
+        for tap in self.taps:
+            tap.hear(self.position, samples)
         self._read, self.position = stop, self.position + len(samples)
         self._evidence.advance(self.position, self._read)
         self._metrics.captured.inc(len(samples))
         self._metrics.last_audio.set_to_current_time()
-        segmenter = self.pipeline.interpreter.segmenter
-        before, began = segmenter.searches, time.perf_counter()
-        events = self.pipeline.push(samples)
-        spent_s, windows = time.perf_counter() - began, segmenter.searches - before
+        before, began = self._pipeline.searches, time.perf_counter()
+        events = self._pipeline.push(samples)
+        spent_s, windows = time.perf_counter() - began, self._pipeline.searches - before
         for _ in range(windows):
             self._metrics.window.observe(spent_s / windows)
         self._publish(events)
 
     def _lose(self, length: int, cause: str) -> None:
+        for tap in self.taps:
+            tap.lose(self.position, length)
         self.position += length
         self._evidence.advance(self.position, self._read)
         self._metrics.lost.inc(length)
-        self._publish(self.pipeline.skip(length, cause))
+        self._publish(self._pipeline.skip(length, cause))
 
     def _publish(self, events: list[dsp.Event]) -> None:
         journal, messages = self._outlet.journal, []

@@ -6,13 +6,19 @@ import shutil
 import time
 from pathlib import Path
 
+from prometheus_client import Gauge
+
 from hydroseg.dsp import InputState
+
+from .report import Report
 
 _log = logging.getLogger(__name__)
 
 PROBLEMS = (
     "no_audio",
     "dead_input",
+    "deaf",
+    "hum",
     "clipping",
     "lag",
     "disk_low",
@@ -20,11 +26,13 @@ PROBLEMS = (
     "journal_replaced",
     "clips",
 )
+_LOGGED_HERE = ("dead_input", "deaf", "hum", "clipping", "disk_low")  # others log for themselves
 _DEAD_S = 5.0
 _CLIPPING_S = 10.0
 _LAG_S = 10.0
 _STUCK_S = 10.0
 _LOW_DISK_BYTES = 50e6
+_DISK_LOOK_S = 5.0
 
 
 def free_bytes(folder: Path) -> float:
@@ -35,36 +43,56 @@ def free_bytes(folder: Path) -> float:
         return math.nan
 
 
-def input_problems(state: InputState, lag_s: float, free: float) -> dict[str, str | None]:
-    """The problems that show in measurements. None is a check that passed."""
-    found = {
-        "dead_input": (
-            state.dead_s >= _DEAD_S,
-            "the input is constant: check the hydrophone and its power",
-        ),
-        "clipping": (state.clipping_s >= _CLIPPING_S, "the input clips: lower the gain"),
-        "lag": (lag_s >= _LAG_S, "the worker is behind the audio"),
-        "disk_low": (free < _LOW_DISK_BYTES, "the state folder's disk has under 50 MB left"),
-    }
-    return {name: text if failing else None for name, (failing, text) in found.items()}
+def input_problems(state: InputState, lag_s: float) -> dict[str, str]:
+    """The problems that show in the audio, and in how far the worker is behind it."""
+    found, advice = {}, "check the hydrophone, its cable and its power"
+    if state.dead_s >= _DEAD_S:
+        found["dead_input"] = "the input is constant: check the hydrophone and its power"
+    elif state.only_last_bits:
+        found["deaf"] = f"the input holds only the converter's own noise: {advice}"
+    elif state.fall_db is not None:
+        found["deaf"] = f"the input is {state.fall_db:.0f} dB under its usual quiet: {advice}"
+    if state.hum_hz is not None:
+        found["hum"] = f"there is mains hum at {state.hum_hz} Hz: check the earthing and the cable"
+    if state.clipping_s >= _CLIPPING_S:
+        found["clipping"] = "the input clips: lower the gain"
+    if lag_s >= _LAG_S:
+        found["lag"] = "the worker is behind the audio"
+    return found
+
+
+class DiskWatch:
+    """The part that reports the room on the state folder's disk."""
+
+    def __init__(self, folder: Path, gauge: Gauge) -> None:
+        self._folder, self._gauge = folder, gauge
+        self._free, self._look_at = math.nan, 0.0
+
+    def report(self, report: Report) -> None:
+        if (now := time.monotonic()) >= self._look_at:
+            self._free, self._look_at = free_bytes(self._folder), now + _DISK_LOOK_S
+            self._gauge.set(self._free)
+        if self._free < _LOW_DISK_BYTES:
+            report.problems["disk_low"] = "the state folder's disk has under 50 MB left"
 
 
 class Health:
     """The worker writes it, and the metrics thread reads it."""
 
-    def __init__(self) -> None:
+    def __init__(self, gauge: Gauge) -> None:
         self.problems: dict[str, str] = {}
+        self._gauge = gauge
         self._turned_at: float | None = None
 
-    def update(self, checks: dict[str, str | None]) -> bool:
-        """Take the verdicts of one turn of the worker. Returns whether a problem came or went."""
+    def update(self, problems: dict[str, str]) -> bool:
+        """Take the problems of one turn of the worker. Returns whether any came or went."""
         self._turned_at = time.monotonic()
-        before = self.problems
-        self.problems = {name: text for name, text in checks.items() if text is not None}
-        for name in ("dead_input", "clipping", "disk_low"):  # the others log for themselves
-            if name in self.problems and name not in before:
-                _log.warning("%s", self.problems[name])
-        return self.problems.keys() != before.keys()
+        changed, self.problems = problems.keys() ^ self.problems.keys(), problems
+        for name in changed:
+            self._gauge.labels(name).set(name in problems)
+            if name in problems and name in _LOGGED_HERE:
+                _log.warning("%s", problems[name])
+        return bool(changed)
 
     def report(self) -> dict[str, str]:
         """The problems, and whether the worker has stopped looking for them."""

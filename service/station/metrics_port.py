@@ -1,8 +1,10 @@
 """The HTTP port: /metrics and /healthz."""
 
 import json
+import os
 import socket
 import socketserver
+import sys
 import threading
 from contextlib import suppress
 from http import HTTPStatus
@@ -15,6 +17,8 @@ from prometheus_client.exposition import choose_encoder
 from hydroseg.protocols import split_address
 
 from .health import Health
+
+_POLL_S = 60 if sys.platform == "linux" else 0.5  # only Linux lets `close` wake the thread
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -34,12 +38,15 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             self.send_error(HTTPStatus.NOT_FOUND)
 
+    do_HEAD = do_GET
+
     def _reply(self, status: HTTPStatus, content_type: str, body: bytes) -> None:
         self.send_response(status)
         self.send_header("Content-Type", content_type)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body)
+        if self.command != "HEAD":
+            self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
         """Scrapes are not news."""
@@ -48,7 +55,7 @@ class _Handler(BaseHTTPRequestHandler):
 class WebServer(socketserver.ThreadingTCPServer):
     """Serves from a thread of its own, so it answers even when the worker is stuck."""
 
-    allow_reuse_address = True
+    allow_reuse_address = os.name == "posix"  # on Windows it would let two servers share the port
     daemon_threads = True
 
     def __init__(self, address: str, registry: CollectorRegistry, health: Health) -> None:
@@ -57,13 +64,15 @@ class WebServer(socketserver.ThreadingTCPServer):
         super().__init__(("" if host == "*" else host.strip("[]"), port), _Handler)
         self.registry, self.health = registry, health
         self.url = f"http://{host}:{self.server_address[1]}"
-        threading.Thread(target=self.serve_forever, args=(5,), name="web", daemon=True).start()
+        threading.Thread(
+            target=self.serve_forever, args=(_POLL_S,), name="web", daemon=True
+        ).start()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A client that hangs up is its own affair."""
 
     def close(self) -> None:
         with suppress(OSError):
-            self.socket.shutdown(socket.SHUT_RDWR)  # wakes the thread, which can so poll rarely
+            self.socket.shutdown(socket.SHUT_RDWR)
         self.shutdown()
         self.server_close()

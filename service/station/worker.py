@@ -1,42 +1,42 @@
 """The service: its parts put together, and the loop that turns them."""
 
-import fcntl
 import logging
-import os
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Literal, Self
 
 import zmq
 
-from hydroseg.dsp import RATE
-from hydroseg.protocols import Message
+from hydroseg.dsp import RATE, Pipeline
+from hydroseg.protocols import Message, port_of
 
 from ..audio.ring import Ring
 from ..audio.source import Item, Source
 from ..audio.timeline import Timeline
-from ..errors import Failure
 from ..reports.messages import Translator
 from ..settings.config import Config
 from ..settings.security import server_keys
 from ..store.clips import ClipStore
 from ..store.journal import Bookmark, Journal, new_id
+from ..system.folder_lock import lock_folder
 from ..system.stopping import StopFlag
 from ..system.systemd import notify
 from .clip_cutter import Evidence
-from .feed import Processor, warm_up
-from .health import Health
+from .feed import Processor
+from .health import DiskWatch, Health
 from .heartbeat import Heartbeat
 from .metrics import Metrics
 from .metrics_port import WebServer
 from .outlet import Outlet, bound
 from .recovery import closing_events
+from .report import Part, Report
+from .warmup import warm_up
 
 _log = logging.getLogger(__name__)
 _LAST_TOPICS_S = 0.2  # for a subscriber's other topics, which follow its first
+_MAINTAIN_S = 5.0
 _RECONNECT_S = 0.2  # for subscribers of the last run to come back, and hear how it ended
 
 
@@ -54,39 +54,43 @@ class Worker:
         echo: Callable[[Message], None] = lambda message: None,
     ) -> None:
         keys = server_keys(config)
-        self._config, self._began = config, datetime.now(UTC)
+        self._config = config
         with ExitStack() as stack:
-            metrics, health = Metrics(config.station, kind), Health()
+            metrics = Metrics(config.station, kind)
+            health = Health(metrics.problem)
             self.web = bound(
                 "metrics", config.metrics, lambda at: WebServer(at, metrics.registry, health)
             )
             stack.callback(self.web.close)
-            _lock(stack, config.state_dir)
-            journal = Journal(config.state_dir, config.journal, durable=kind == "live")
+            lock_folder(stack, config.state_dir)
+            self._journal = journal = Journal(config.state_dir, config.journal, kind == "live")
             stack.callback(journal.close)
             self.outlet = outlet = Outlet(stack, config, keys, journal, metrics, echo)
 
-            stream, timeline = new_id(), Timeline()
-            self._translator = Translator(config.station, stream, kind, config.hydrophone, timeline)
+            stream, self._timeline = new_id(), Timeline()
+            self._translator = Translator(
+                config.station, stream, kind, config.hydrophone, self._timeline
+            )
             ring = Ring.create(round(config.buffer_s * RATE))
             stack.callback(ring.close)
-            clips = ClipStore(config.state_dir / "clips", config.clips.quota_mb * 1e6, stream)
-            stack.callback(clips.close)
-            evidence = Evidence(ring, clips, config.clips, timeline)
-            self._processor = Processor(config, ring, self._translator, evidence, outlet, metrics)
-            self._source = source = make_source(ring)
-            stack.callback(source.close)
-            self._heartbeat = Heartbeat(
-                config.state_dir,
-                source,
+            self._clips = ClipStore(config.state_dir / "clips", config.clips.quota_mb * 1e6, stream)
+            stack.callback(self._clips.close)
+            evidence = Evidence(ring, self._clips, config.clips, self._timeline)
+            pipeline = Pipeline(config.band, config.segmenter, config.detector)
+            self._processor = Processor(pipeline, ring, self._translator, evidence, outlet, metrics)
+            self._source = make_source(ring)
+            stack.callback(self._source.close)
+            self._metrics = metrics
+            parts: list[Part] = [
+                self,
                 self._processor,
-                self._translator,
-                outlet,
-                clips,
-                metrics,
-                health,
-            )
+                DiskWatch(config.state_dir, metrics.disk_free),
+            ]
+            self._heartbeat = Heartbeat(parts, health, outlet.send)
             self._stack = stack.pop_all()
+        self._last_run_open = kind == "live"
+        closing = closing_events(journal.state, datetime.now(UTC)) if kind == "live" else []
+        self._first_seq, self._maintain_at = journal.last_seq + len(closing) + 1, 0.0
         _log.info(
             "publishing on %s%s, catch-up on %s, metrics on %s/metrics",
             outlet.publisher.endpoint,
@@ -103,9 +107,9 @@ class Worker:
 
     def run(self, stop: StopFlag, wait_for: int = 0) -> None:
         """`wait_for` holds the start until so many subscribers are there."""
-        warm_up(self._config)
-        if self._translator.source == "live":
-            self._close_last_run()
+        warm_up(self._config, stop)
+        if stop.is_set:
+            return
         notify("READY=1")
         _log.info("ready%s", f", and waiting for {wait_for} subscriber(s)" if wait_for else "")
         while self.outlet.publisher.subscribers < wait_for and not stop.is_set:
@@ -119,8 +123,27 @@ class Worker:
             self._handle(self._source.read())
         notify("STOPPING=1")
         self._handle(self._source.close())
+        self._close_last_run(datetime.now(UTC))
         self._processor.finish()
-        self._heartbeat.send_status("stopped")
+        self._heartbeat.send_status(state="stopped", learning=False)
+
+    def report(self, report: Report) -> None:
+        """For the source, the stores and the sockets."""
+        if (now := time.monotonic()) >= self._maintain_at:
+            self._maintain_at = now + _MAINTAIN_S
+            self._journal.maintain()
+        report.check("no_audio", self._source.problem)
+        report.check("journal", self._journal.problem)
+        report.check("journal_replaced", self._journal.replaced)
+        report.check("clips", self._clips.problem)
+        report.status |= {
+            "seq": self._journal.last_seq,
+            "journal": self._journal.id,
+            "first_seq": self._first_seq,
+            "catchup_port": port_of(self.outlet.catchup.endpoint),
+        }
+        self._metrics.count_to(self._metrics.restarts, self._source.restarts)
+        self.outlet.measure()
 
     def _serve(self, descriptor: int | None, timeout_s: float) -> None:
         if timeout_s > 0:
@@ -129,34 +152,27 @@ class Worker:
         self._heartbeat.turn(joined=self.outlet.serve())
 
     def _handle(self, items: list[Item]) -> None:
-        self._translator.timeline.epoch = self._source.epoch()
+        self._timeline.epoch = self._source.epoch()
         for item in items:
             self._processor.handle(item)
+            if self._last_run_open and (began := self._timeline.time_of(0)):
+                self._close_last_run(began)
 
-    def _close_last_run(self) -> None:
-        journal, translator = self.outlet.journal, self._translator
-        events = closing_events(journal.state, self._began)
-        if events:
+    def _close_last_run(self, began: datetime) -> None:
+        """Tile the last run's stream right up to this one, which `began` with its first sample."""
+        if not self._last_run_open:
+            return
+        self._last_run_open = False
+        if events := closing_events(self._journal.state, began):
             time.sleep(_RECONNECT_S)
             self.outlet.serve()
-            self._heartbeat.first_seq += len(events)
             self._heartbeat.send_status()
             self.outlet.publish(events)
-        journal.begin(
+        self._journal.begin(
             Bookmark(
-                station=translator.station, stream=translator.stream, end_s=0, end_time=self._began
+                station=self._translator.station,
+                stream=self._translator.stream,
+                end_s=0,
+                end_time=began,
             )
         )
-
-
-def _lock(stack: ExitStack, folder: Path) -> None:
-    """Keep a second service out of the state folder. The kernel frees the lock however we end."""
-    with suppress(OSError):  # the journal reports a folder that can't be used
-        folder.mkdir(parents=True, exist_ok=True, mode=0o750)
-        descriptor = os.open(folder, os.O_RDONLY)
-        stack.callback(os.close, descriptor)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            advice = "stop it, or choose another folder with --state-dir"
-            raise Failure(f"another hydroseg is using {folder}: {advice}") from None

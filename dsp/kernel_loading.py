@@ -1,0 +1,23 @@
+"""Reach every kernel that the pipeline can call, so that none compiles when a boat comes."""
+
+import numpy as np
+
+from .pipeline import Pipeline
+from .settings import Band, DetectorSettings, SegmenterSettings
+from .sound.ticks import FRAME_RATE, RATE
+from .tiling.window import SlidingWindow
+
+
+def load_kernels(band: Band, segmenter: SegmenterSettings) -> None:
+    """Load from the cache, or compile, all that a pipeline with these settings may need."""
+    settings = SegmenterSettings(search=segmenter.search)  # others might find no change here
+    pipeline = Pipeline(band, settings, DetectorSettings(learn_s=15))
+    second = np.random.default_rng(0).standard_normal(RATE, np.float32)
+    for gain in [0.001] * 24 + [0.1] * 12 + [0.0]:
+        pipeline.push(second * np.float32(gain))
+    pipeline.skip(RATE, "device")
+    pipeline.finish()
+    # Only the edge of a passage asks for this.
+    window = SlidingWindow(settings)
+    window.extend(second[: 4 * FRAME_RATE] ** 2)
+    window.likeliest_change([], FRAME_RATE, 3 * FRAME_RATE)

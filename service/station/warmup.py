@@ -1,0 +1,46 @@
+"""Load or compile the kernels before the service is ready, so that none stalls the worker later."""
+
+import atexit
+import logging
+import os
+import sys
+import threading
+from concurrent.futures import Future, wait
+
+from hydroseg import dsp
+
+from ..settings.config import Config
+from ..system.stopping import StopFlag
+
+_log = logging.getLogger(__name__)
+
+
+def warm_up(config: Config, stop: StopFlag | None = None) -> None:
+    """Returns when every kernel is there, or at once when `stop` is set."""
+    done: Future[None] = Future()
+
+    def work() -> None:
+        try:
+            with dsp.when_compiling(_announce):
+                dsp.load_kernels(config.band, config.segmenter)
+            done.set_result(None)
+        except BaseException as error:
+            done.set_exception(error)
+
+    # The compiler can't be interrupted, so it gets a thread that we can walk away from.
+    threading.Thread(target=work, name="compiler", daemon=True).start()
+    while not wait([done], 0.1).done:
+        if stop is not None and stop.is_set:
+            atexit.register(_exit_under_the_compiler)
+            return
+    done.result()
+
+
+def _announce() -> None:
+    _log.info("compiling the kernels, once for each version: this takes minutes on a small board")
+
+
+def _exit_under_the_compiler() -> None:
+    """Python's own way out would free what the compiler is still using, and crash."""
+    sys.stdout.flush()
+    os._exit(0)
