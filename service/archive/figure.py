@@ -66,7 +66,7 @@ def draw_recording(picture: Picture, path: Path) -> None:
     more = f" and {len(recording.files) - 1} more" if len(recording.files) > 1 else ""
     counts = f"{len(picture.steps)} segment(s), {len(picture.passages_s)} boat passage(s)"
     top.set_title(f"{printable(first.file.path.name)}{more}: {counts}", parse_math=False)
-    _save(figure, path)
+    save_figure(figure, path)
 
 
 def _mean_db(sums: np.ndarray) -> np.ma.MaskedArray:
@@ -101,10 +101,10 @@ def draw_sweep(sweep: BetaSweep, path: Path) -> None:
         for axes in (top, bottom):
             axes.axvline(sweep.betas[elbow], color=_BOAT, label=f"elbow: {sweep.betas[elbow]:g}")
         top.legend()
-    _save(figure, path)
+    save_figure(figure, path)
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     with replacing(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a file's name may be in any script
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)

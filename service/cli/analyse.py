@@ -75,7 +75,7 @@ def segment(
     settings = load_config(
         config, channel=channel, segmenter={"beta": beta}, detector={"sensitivity": sensitivity}
     )
-    _check_plot(plot)
+    check_plot(plot)
     target = None if output in (None, "-") else Path(output or ".")
     ending = target.suffix.lower() if target else ""
     if ending in SUFFIXES:
@@ -122,7 +122,7 @@ def calibrate(
     from ..settings.loading import load_config
 
     settings = load_config(config, channel=channel)
-    _check_plot(plot)
+    check_plot(plot)
     catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
     total_s = sum(recording.audio_s for recording in catalogue.recordings)
     with chunk_mapper(jobs, scheduler) as mapper, progress_bar("sweeping beta", total_s) as advance:
@@ -154,7 +154,7 @@ def _open_text(stack: ExitStack, path: Path | None) -> TextIO:
     return text
 
 
-def _check_plot(path: Path | None) -> None:
+def check_plot(path: Path | None) -> None:
     """Fail now, and not after an hour's work."""
     if path is None:
         return
