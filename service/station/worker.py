@@ -20,7 +20,7 @@ from ..settings.config import Config
 from ..settings.security import server_keys
 from ..store.clips import ClipStore
 from ..store.journal import Bookmark, Journal, new_id
-from ..system.folder_lock import lock_folder
+from ..system.state_folder import lock_folder
 from ..system.stopping import StopFlag
 from ..system.systemd import notify
 from .clip_cutter import Evidence
