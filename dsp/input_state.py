@@ -132,7 +132,7 @@ class InputWatch:
         if len(last) and not (state.clipping_s or any(clipped)):  # as nearly always
             state.dead_s = 0.0
             return
-        heard = sound_mask(ticks).any(axis=1).tolist()
+        heard = sound_mask(ticks).sum(axis=1).tolist()
         for length, count, sound in zip(ticks["length"].tolist(), clipped, heard, strict=True):
             state.dead_s = 0.0 if sound else state.dead_s + length / RATE
             change_s = (1 if 100 * count > length else -1) * length / RATE

@@ -97,6 +97,16 @@ def leaf_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def inline_kernel(function: _Function) -> _Function:
+    """A step that is compiled as part of the kernel that calls it, which saves compiling twice."""
+    return _compile(function, inline="always")
+
+
+def fused_kernel(function: _Function) -> _Function:
+    """Compile a recursion: a multiplication and an addition may fuse, but keep their order."""
+    return _compile(function, _nrt=False, fastmath={"contract"})
+
+
 def summing_kernel(function: _Function) -> _Function:
     """Compile with sums free to be reordered, and so vectorised. NaN and infinity still count."""
     return _compile(function, _nrt=False, fastmath={"reassoc", "contract"})

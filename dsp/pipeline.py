@@ -54,7 +54,7 @@ class Pipeline:
     @property
     def searches(self) -> int:
         """How many windows of this recording have been searched."""
-        return self.interpreter.segmenter.searches
+        return self.interpreter.searches
 
     def push(self, block: ArrayLike) -> list[Event]:
         """Take samples of shape (n,), with full scale at 1."""
@@ -70,9 +70,7 @@ class Pipeline:
     def finish(self) -> list[Event]:
         """Close what is open. Audio pushed later is a new recording, further along the stream."""
         events = self._interpret(self._analyser.flush(), _NO_SAMPLES) + self.interpreter.finish()
-        self.interpreter = Interpreter(
-            *self._settings, position=self.interpreter.segmenter.position
-        )
+        self.interpreter = Interpreter(*self._settings, position=self.interpreter.position)
         self._watch.start_anew()
         return events
 
