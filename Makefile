@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 # A strict editable install links file by file, so it is redone when the list of files changes.
-FILES := $(shell find dsp protocols service -name '*.py' | sort | cksum | cut -d' ' -f1)
+FILES := $(shell find dsp protocols service -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 EDITABLE := --config-settings editable_mode=strict -e
 LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git
 
