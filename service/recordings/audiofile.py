@@ -54,6 +54,10 @@ class AudioFile:
     def duration_s(self) -> float:
         return self.frames / self.rate
 
+    def under(self, folder: str) -> "AudioFile":
+        """The same file for a process that does not work in `folder`."""
+        return replace(self, path=Path(folder, self.path))
+
     def blocks(
         self, channel: int, start: int, stop: int, on_error: Callable[[str], None]
     ) -> Iterator[Samples]:
