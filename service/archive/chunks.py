@@ -1,7 +1,8 @@
 """The work that can be shared out: a few minutes of files in, their ticks out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def chunks_of(
         for first_s in range(0, -(-run.stop_frame // run.rate), CHUNK_S):
             # A worker elsewhere has another working folder.
             files = tuple(
-                placed._replace(file=replace(placed.file, path=placed.file.path.absolute()))
+                placed._replace(file=placed.file.under(str(Path.cwd())))
                 for placed in run.part(*_frames(run, first_s)).files
             )
             yield Chunk(
