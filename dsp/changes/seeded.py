@@ -6,16 +6,18 @@ half-overlapping intervals of half the length, a quarter, and so on.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Indices, kernel, leaf_kernel
+from ..jit import Indices, inline_kernel, kernel, leaf_kernel
 from .energy import Energy, between
 from .rule import Rule, accepted_mode, passes
 from .screen import has_excess, next_promising
 
 _TRIES_PAST_CLICKS = 4
 _MAX_ROUNDS = 6
+_FEW_BLOCKS = 4  # in so few, the screen's grid has too few edges to vouch for a stretch
 
 
 def seeded_search(signal: Energy, rule: Rule) -> list[int]:
@@ -40,67 +42,68 @@ def _settle(signal: Energy, rule: Rule, edges: Indices, known: Indices) -> Indic
         known, edges, rounds = edges, refined, rounds + 1
 
 
-@leaf_kernel
-def _seek(edges: Indices, position: int, edge: int) -> int:
-    """The first position from `position` on whose edge is not before `edge`, or the last."""
-    while position < len(edges) - 1 and edges[position] < edge:
-        position += 1
-    return position
+class _Stretch(NamedTuple):
+    """What waits to be searched. It starts at the last edge found."""
+
+    stop: int
+    span: int  # the length of the intervals to search it in next
+    as_a_whole: bool  # and before those
 
 
 @kernel
 def _divide(signal: Energy, rule: Rule, edges: Indices, searched: Indices) -> list[int]:
-    """Add the cuts found in each segment of `edges` that is not one of `searched` too."""
-    block = 1 << signal.block_bits
+    """Add the cuts found in each segment of `edges` that is not one of `searched` too.
+
+    A stretch meets one of three fates. It is cut, and both parts wait at the same span. Or it
+    waits again at half the span. Or no span is left, and it is a segment.
+    """
+    few = _FEW_BLOCKS << signal.block_bits
     # Under the Laplace prior nothing shorter than 2 / beta samples can hold a change.
-    shortest = max(max(2.0 * rule.min_length, 2 * rule.sharpness / signal.weight), 4.0 * block)
-    tries = _TRIES_PAST_CLICKS if rule.sharpness > 0 else 1
-    found, position = [edges[0]], edges[0]
-    for end in range(1, len(edges)):
-        start, stop = edges[end - 1], edges[end]
-        position = _seek(searched, position, start)
-        if (
-            position + 1 < len(searched)
-            and searched[position] == start
-            and searched[position + 1] == stop
-        ):
+    least_span = max(max(2.0 * rule.min_length, 2 * rule.sharpness / signal.weight), 1.0 * few)
+    found = [edges[0]]
+    for stop in edges[1:]:
+        if _are_neighbours(searched, found[-1], stop):
             found.append(stop)
             continue
-        span = 2 * block
-        while span < stop - start:
-            span *= 2
-        # Each entry is a stretch's end, the length of interval to search it in, and whether it is
-        # new. Our own stack, so that no number of changes overflows the real one.
-        pending = [(stop, span, True)]
-        while pending:
-            start, (stop, span, is_new), cut = found[-1], pending.pop(), -1
-            # The grid can't vouch for a stretch with few block edges in it. Nor can it under the
-            # Laplace prior, where a burst near one end may pass in the whole and in no part of it.
-            whole = is_new and (rule.sharpness > 0 or stop - start <= 4 * block)
-            if whole and has_excess(signal, rule, start, stop):
-                cut = accepted_mode(signal, rule, start, stop, tries)
-            low = start if shortest <= span < 2 * (stop - start) else -1
-            while cut < 0 and low >= 0:
-                low, high = next_promising(signal, rule, start, stop, span, low)
-                if low >= 0:
-                    cut = accepted_mode(signal, rule, low, high, tries)
-                    low = -1 if high == stop else high - span // 2
+        waiting = [_first_stretch(signal, rule, found[-1], stop)]  # a stack that can't overflow
+        while waiting:
+            start, (stop, span, as_a_whole) = found[-1], waiting.pop()
+            cut = -1
+            if as_a_whole and has_excess(signal, rule, start, stop):
+                cut = accepted_mode(signal, rule, start, stop, _tries(rule))
+            if cut < 0 and least_span <= span < 2 * (stop - start):
+                cut = _cut_in_intervals(signal, rule, start, stop, span)
             if cut >= 0:
-                pending.append((stop, span, stop - cut <= 4 * block))
-                pending.append((cut, span, cut - start <= 4 * block))
-            elif span // 2 >= shortest:
-                pending.append((stop, span // 2, False))
+                waiting.append(_Stretch(stop, span, stop - cut <= few))
+                waiting.append(_Stretch(cut, span, cut - start <= few))
+            elif span // 2 >= least_span:
+                waiting.append(_Stretch(stop, span // 2, False))
             else:
                 found.append(stop)
     return found
 
 
-@leaf_kernel
-def _cost(signal: Energy, start: int, stop: int) -> float:
-    """Minus the log likelihood of a segment, but for a constant."""
-    return (
-        (stop - start) * signal.weight * math.log(between(signal, start, stop) / (stop - start)) / 2
-    )
+@inline_kernel
+def _first_stretch(signal: Energy, rule: Rule, start: int, stop: int) -> _Stretch:
+    """A segment, with a span that covers it."""
+    span = 2 << signal.block_bits
+    while span < stop - start:
+        span *= 2
+    # Under the Laplace prior a burst near one end may pass in the whole and in no part of it.
+    as_a_whole = rule.sharpness > 0 or stop - start <= _FEW_BLOCKS << signal.block_bits
+    return _Stretch(stop, span, as_a_whole)
+
+
+@inline_kernel
+def _cut_in_intervals(signal: Energy, rule: Rule, start: int, stop: int, span: int) -> int:
+    """The first change that a half-overlapping interval of `span` shows, or -1."""
+    low, high = next_promising(signal, rule, start, stop, span, start)
+    while low >= 0:
+        cut = accepted_mode(signal, rule, low, high, _tries(rule))
+        if cut >= 0 or high == stop:
+            return cut
+        low, high = next_promising(signal, rule, start, stop, span, high - span // 2)
+    return -1
 
 
 @kernel
@@ -109,36 +112,56 @@ def _refine(signal: Energy, rule: Rule, edges: Indices, known: Indices, move: bo
 
     A cut that has the same neighbours in `known` has been there already.
     """
-    tries = _TRIES_PAST_CLICKS if rule.sharpness > 0 else 1
-    kept, at = [edges[0]], edges[0]
+    kept = [edges[0]]
     for middle in range(1, len(edges) - 1):
         start, cut, stop = kept[-1], edges[middle], edges[middle + 1]
-        at = _seek(known, at, start)
-        same = (
-            at + 2 < len(known)
-            and known[at] == start
-            and known[at + 1] == cut
-            and known[at + 2] == stop
-        )
-        if move and middle + 2 < len(edges) and stop - cut < 2 * rule.min_length:
-            # A cut that just misses a sharp change is followed by another, as near as it may be.
-            # Each holds the other in place, so try one cut for the two.
-            beyond = edges[middle + 2]
-            single = accepted_mode(signal, rule, start, beyond, tries)
-            if cut <= single <= stop:
-                pair = (
-                    _cost(signal, start, cut)
-                    + _cost(signal, cut, stop)
-                    + _cost(signal, stop, beyond)
-                )
-                if _cost(signal, start, single) + _cost(signal, single, beyond) < pair - math.log(
-                    rule.alpha
-                ):
-                    continue
-        moved = accepted_mode(signal, rule, start, stop, tries) if move and not same else -1
+        crowded = middle + 2 < len(edges) and stop - cut < 2 * rule.min_length
+        if move and crowded and _one_cut_will_do(signal, rule, start, cut, stop, edges[middle + 2]):
+            continue
+        in_place = _are_neighbours(known, start, cut) and _are_neighbours(known, cut, stop)
+        moved = -1
+        if move and not in_place:
+            moved = accepted_mode(signal, rule, start, stop, _tries(rule))
         if moved >= 0:
             kept.append(moved)
         elif passes(signal, rule, start, cut, stop):  # a burst may have taken the mode
             kept.append(cut)
     kept.append(signal.length)
     return kept
+
+
+@inline_kernel
+def _one_cut_will_do(
+    signal: Energy, rule: Rule, start: int, first: int, second: int, stop: int
+) -> bool:
+    """Whether one cut does as well as two near ones.
+
+    A cut that just misses a sharp change is followed by another, and each holds the other in place.
+    """
+    single = accepted_mode(signal, rule, start, stop, _tries(rule))
+    if not first <= single <= second:
+        return False
+    pair = _cost(signal, start, first) + _cost(signal, first, second) + _cost(signal, second, stop)
+    return _cost(signal, start, single) + _cost(signal, single, stop) < pair - math.log(rule.alpha)
+
+
+@leaf_kernel
+def _cost(signal: Energy, start: int, stop: int) -> float:
+    """Minus the log likelihood of a segment, but for a constant."""
+    variance = between(signal, start, stop) / (stop - start)
+    return (stop - start) * signal.weight * math.log(variance) / 2
+
+
+@inline_kernel
+def _tries(rule: Rule) -> int:
+    return _TRIES_PAST_CLICKS if rule.sharpness > 0 else 1
+
+
+@leaf_kernel
+def _are_neighbours(edges: Indices, start: int, stop: int) -> bool:
+    """Whether `stop` comes straight after `start` among the sorted `edges`."""
+    low, high = 0, len(edges) - 1  # np.searchsorted is slow to compile
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if edges[middle] < start else (low, middle)
+    return bool(low + 1 < len(edges) and edges[low] == start and edges[low + 1] == stop)
