@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Floats, Samples, leaf_kernel, summing_kernel
-from .ticks import FRAME, INVALID, RATE, SILENT, SOUND
+from ..jit import Floats, Indices, Samples, fused_kernel, leaf_kernel, summing_kernel
+from .ticks import FRAME, FRAME_RATE, INVALID, RATE, SILENT, SOUND
 
 SILENT_RUN = RATE // 10  # equal samples in a row; very quiet 16-bit audio has shorter runs
 CLIP_LEVEL = 0.99
 _ABSURD = 1e12  # no recorder gives more, and the power would overflow float32
+_CLIP_BITS, _ABSURD_BITS = np.array([CLIP_LEVEL, _ABSURD], np.float32).view(np.int32)
 
 
 def butterworth(cutoff_hz: float, highpass: bool) -> Floats:
@@ -26,22 +27,31 @@ def butterworth(cutoff_hz: float, highpass: bool) -> Floats:
 
 
 @leaf_kernel
-def classify(audio: Samples, start: int, stop: int, state: NDArray[np.uint8]) -> int:
-    """Set the state of each frame of audio[start:stop], and count its clipped samples.
+def _largest_bits(bits: NDArray[np.int32], start: int, stop: int) -> np.int32:
+    """Less their sign, floats sort as their bits do, with NaN on top. And integers vectorise."""
+    largest = np.int32(0)
+    for position in range(start, stop):
+        largest = max(largest, np.int32(bits[np.uint64(position)] & 0x7FFFFFFF))
+    return largest
+
+
+@leaf_kernel
+def classify(
+    audio: Samples, start: int, stop: int, state: NDArray[np.uint8], clipped: Indices
+) -> None:
+    """Set the state of each frame of audio[start:stop], and count each second's clipped samples.
 
     The audio outside that range only serves to measure runs of equal samples that cross into it.
     """
-    clipped = 0
+    bits = audio.view(np.int32)
     for frame in range(-(-(stop - start) // FRAME)):
         low = start + frame * FRAME
-        count = min(FRAME, stop - low)
-        loud = sane = 0
-        for offset in range(count):
-            size = abs(audio[np.uint64(low + offset)])
-            loud += size >= np.float32(CLIP_LEVEL)
-            sane += size < np.float32(_ABSURD)
-        state[frame] = SOUND if sane == count else INVALID
-        clipped += loud if sane == count else 0
+        high = min(low + FRAME, stop)
+        largest = _largest_bits(bits, low, high)
+        state[frame] = SOUND if largest < _ABSURD_BITS else INVALID
+        if _CLIP_BITS <= largest < _ABSURD_BITS:
+            for position in range(low, high):
+                clipped[frame // FRAME_RATE] += abs(audio[position]) >= np.float32(CLIP_LEVEL)
     # A long run must cover one of these probes.
     high = 0
     for probe in range(0, len(audio), SILENT_RUN // 2):
@@ -57,25 +67,22 @@ def classify(audio: Samples, start: int, stop: int, state: NDArray[np.uint8]) ->
                 max(0, low - start) // FRAME, -(-(min(high, stop) - start) // FRAME)
             ):
                 state[frame] = max(state[frame], SILENT)
-    return clipped
 
 
 @summing_kernel
 def measure(audio: Samples, count: int, power: Samples, peak: Samples) -> None:
     """The mean square and the peak of each frame of audio[:count]."""
-    magnitudes = audio.view(np.int32)  # less the sign they sort as the floats do, and vectorise
-    peak_bits = peak.view(np.int32)
+    bits, peak_bits = audio.view(np.int32), peak.view(np.int32)
     for frame in range(-(-count // FRAME)):
-        length = min(FRAME, count - frame * FRAME)
-        total, largest = 0.0, np.int32(0)
-        for offset in range(length):
-            position = np.uint64(frame * FRAME + offset)
-            total += np.float64(audio[position]) ** 2
-            largest = max(largest, np.int32(magnitudes[position] & 0x7FFFFFFF))
-        power[frame], peak_bits[frame] = total / length, largest
+        low = frame * FRAME
+        high = min(low + FRAME, count)
+        total = np.float32(0)
+        for position in range(low, high):
+            total += audio[np.uint64(position)] ** 2
+        power[frame], peak_bits[frame] = total / (high - low), _largest_bits(bits, low, high)
 
 
-@leaf_kernel
+@fused_kernel
 def run_filter(
     audio: Samples, state: NDArray[np.uint8], rows: Floats, memory: Floats, out: Samples
 ) -> None:
@@ -84,8 +91,9 @@ def run_filter(
     `memory` holds the last two inputs, middle values and outputs. NaN in memory[0] starts the
     filter afresh, as if its first sample had always been there: a DC offset then makes no click.
     """
-    b0, b1, b2, a1, a2 = rows[0, 0], rows[0, 1], rows[0, 2], rows[0, 3], rows[0, 4]
-    c0, c1, c2, d1, d2 = rows[1, 0], rows[1, 1], rows[1, 2], rows[1, 3], rows[1, 4]
+    # Both rows have the zeros (1, b1, 1) times a gain, so one multiplication serves for six.
+    gain, b1 = rows[0, 0] * rows[1, 0], rows[0, 1] / rows[0, 0]
+    a1, a2, d1, d2 = rows[0, 3], rows[0, 4], rows[1, 3], rows[1, 4]
     x1, x2, m1, m2, y1, y2 = memory[0], memory[1], memory[2], memory[3], memory[4], memory[5]
     for low in range(0, len(audio), FRAME):
         high = min(low + FRAME, len(audio))
@@ -99,8 +107,8 @@ def run_filter(
             m1 = m2 = y1 = y2 = 0.0
         for position in range(low, high):
             x = np.float64(audio[np.uint64(position)])
-            middle = b0 * x + b1 * x1 + b2 * x2 - a2 * m2 - a1 * m1
-            y = c0 * middle + c1 * m1 + c2 * m2 - d2 * y2 - d1 * y1
+            middle = x + x2 + b1 * x1 - a2 * m2 - a1 * m1
+            y = middle + m2 + b1 * m1 - d2 * y2 - d1 * y1
             x1, x2, m1, m2, y1, y2 = x, x1, middle, m1, y, y1
-            out[np.uint64(position)] = y
+            out[np.uint64(position)] = gain * y
     memory[0], memory[1], memory[2], memory[3], memory[4], memory[5] = x1, x2, m1, m2, y1, y2
