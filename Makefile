@@ -1,13 +1,17 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+LOWEST := $(VENV)/lowest
+INSTALL := bin/pip install --quiet --disable-pip-version-check
+PIP := $(VENV)/$(INSTALL)
 # A strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find dsp protocols service -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 EDITABLE := --config-settings editable_mode=strict -e
-LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git
+LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git ffmpeg
+# Between them these use every dependency.
+LOWEST_TESTS := tests/release tests/test_portability.py tests/service/settings
 
-.PHONY: demo test lint bench soak install packages clean
+.PHONY: demo test test-lowest lint bench soak install packages clean
 
 demo: install
 	$(BIN)/hydroseg demo
@@ -15,6 +19,13 @@ demo: install
 test: packages $(VENV)/dev-$(FILES)
 	@.ci/promtool $(BIN) || echo "The tests that need promtool will skip."
 	$(BIN)/pytest -n 3
+
+# The package as a user installs it, with each dependency at the lowest version that it declares.
+test-lowest: packages | $(BIN)/pip
+	rm -rf $(LOWEST) && $(BIN)/python -m venv $(LOWEST)
+	$(BIN)/python .ci/lowest-versions > $(LOWEST)/constraints.txt
+	$(LOWEST)/$(INSTALL) --constraint $(LOWEST)/constraints.txt '.[test]'
+	$(LOWEST)/bin/pytest -n 3 $(LOWEST_TESTS)
 
 lint: $(VENV)/dev-$(FILES)
 	$(BIN)/ruff check .

@@ -1,7 +1,10 @@
 """Signal processing: arrays in, values out. Nothing here reads a file, a clock or a socket."""
 
 import sys
+from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from .boats.cues import Cues
 from .changes.e_values import e_value, significance
@@ -86,3 +89,11 @@ class _MovedModules:
 
 
 sys.meta_path.append(_MovedModules)
+
+if not TYPE_CHECKING:  # or mypy would allow any name
+
+    def __getattr__(name: str) -> object:
+        """Modules that have moved were attributes of this package too."""
+        if name.startswith("_") or find_spec(f"{__name__}.{name}") is None:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module(f"{__name__}.{name}")

@@ -4,11 +4,22 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
+
+
+def test_every_folder_of_the_source_is_packaged():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {
+        ".".join(["hydroseg", *path.parent.relative_to(ROOT).parts])
+        for top in ("dsp", "protocols", "service")
+        for path in (ROOT / top).rglob("*.py")
+    }
+    assert folders == set(listed)
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])

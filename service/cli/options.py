@@ -17,6 +17,21 @@ Device = Annotated[str | None, Option(metavar="NAME", help="The input's name, or
 Channel = Annotated[
     int | None, Option(metavar="N", help="The channel, counted from 1.  [default: 1]")
 ]
+Command = Annotated[
+    str | None,
+    Option("--command", metavar="'PROGRAM ARG...'", help="Take raw PCM from this command."),
+]
+Stdin = Annotated[bool, Option("--stdin", help="Take raw PCM from standard input.")]
+Rate = Annotated[int | None, Option(metavar="HZ", help="The raw PCM's sample rate.")]
+SampleFormat = Annotated[
+    str | None,
+    Option(
+        "--format", metavar="FORMAT", help="Its samples, as ffmpeg names them.  [default: s16le]"
+    ),
+]
+Channels = Annotated[
+    int | None, Option(metavar="N", help="How many channels it has.  [default: 1]")
+]
 Station = Annotated[str | None, Option(metavar="NAME", help="This recorder's name in messages.")]
 StateDir = Annotated[
     Path | None, Option(metavar="DIR", help="The folder of the journal and the clips.")
@@ -56,6 +71,18 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Read and filter on this Dask cluster.")
 ]
+
+
+def stream_flags(
+    command: str | None,
+    stdin: bool,
+    rate: int | None,
+    sample_format: str | None,
+    channels: int | None,
+) -> dict[str, object]:
+    """The [capture] section, as far as the flags give it."""
+    shape = {"rate": rate, "format": sample_format, "channels": channels}
+    return {"command": command, "stdin": stdin or None, **shape}
 
 
 def open_catalogue(

@@ -26,8 +26,13 @@ def run(
     publish: opt.Publish = None,
     metrics: opt.MetricsAt = None,
     as_json: opt.AsJson = False,
+    command: opt.Command = None,
+    stdin: opt.Stdin = False,
+    rate: opt.Rate = None,
+    sample_format: opt.SampleFormat = None,
+    channels: opt.Channels = None,
 ) -> None:
-    """Capture from a sound card, and publish segments and alerts."""
+    """Capture from a sound card or a stream, and publish segments and alerts."""
     if sys.platform != "linux":
         raise Failure(
             "`run` captures on Linux only. Here, `replay` plays files through the same service, "
@@ -46,7 +51,9 @@ def run(
         state_dir=state_dir,
         publish=publish,
         metrics=metrics,
+        capture=opt.stream_flags(command, stdin, rate, sample_format, channels),
     )
+    settings.check_input()
     with Worker(
         settings,
         "live",

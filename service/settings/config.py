@@ -10,7 +10,10 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 from hydroseg.dsp import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
 from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, split_address
 
+from ..errors import UsageError
 from ..system.state_folder import default_state_dir
+from .capture import CaptureSettings
+from .recorder import RecorderSettings
 
 
 def _check_address(address: str) -> str:
@@ -67,6 +70,8 @@ class Config(BaseSettings):
     expose_metrics: bool = False
     insecure: bool = False
 
+    capture: CaptureSettings = CaptureSettings()
+    recorder: RecorderSettings = RecorderSettings()
     band: Band = Band()
     segmenter: SegmenterSettings = SegmenterSettings()
     detector: DetectorSettings = DetectorSettings()
@@ -74,6 +79,13 @@ class Config(BaseSettings):
     clips: ClipSettings = ClipSettings()
     journal: JournalSettings = JournalSettings()
     security: SecuritySettings = SecuritySettings()
+
+    def check_input(self) -> None:
+        """Raises UsageError if the live input is ambiguous. Only capture needs to ask."""
+        try:
+            self.capture.check_input(self.device, self.channel)
+        except ValueError as error:
+            raise UsageError(f"bad configuration:\n  {error}") from None
 
     @classmethod
     def settings_customise_sources(

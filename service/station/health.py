@@ -25,6 +25,7 @@ PROBLEMS = (
     "journal",
     "journal_replaced",
     "clips",
+    "recording",
 )
 _LOGGED_HERE = ("dead_input", "deaf", "hum", "clipping", "disk_low")  # others log for themselves
 _DEAD_S = 5.0

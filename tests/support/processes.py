@@ -21,6 +21,7 @@ from .waiting import until
 COMMAND = str(Path(sys.executable).with_name("hydroseg"))
 FREE_PORTS = ("--publish", "tcp://127.0.0.1:0", "--metrics", "127.0.0.1:0")
 SHORT_SEGMENTS = "[segmenter]\nsettle_s = 0.2\nmin_segment_s = 0.2\nmax_segment_s = 0.5\n"
+WITHOUT_POSIX = {"PYTHONPATH": str(Path(__file__).with_name("no_posix"))}
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
