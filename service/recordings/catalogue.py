@@ -1,44 +1,42 @@
-"""Find the sound files under some paths, and sort them into recordings."""
+"""The sound files under some paths, sorted into recordings."""
 
+import gc
 import logging
-import os
-import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any, TypeVar
 
-from ..errors import Failure, cause
-from .audiofile import AudioFile, Unreadable, probe
-from .naming import TimeOptions, find_origin
-from .recording import HOLE_S, OVERLAP_S, Entry, Recording
+from ..errors import Failure
+from .copies import confirm, suspects
+from .disputes import settle
+from .joining import join
+from .naming import TimeOptions
+from .notes import Notes
+from .recorders import by_recorder, dated
+from .recording import Entry, Recording
+from .search import SUFFIXES as SUFFIXES
+from .search import find_files
+from .survey import Found, survey
 
 _log = logging.getLogger(__name__)
-
-SUFFIXES = {
-    ".wav",
-    ".wave",
-    ".rf64",
-    ".w64",
-    ".aif",
-    ".aiff",
-    ".aifc",
-    ".flac",
-    ".ogg",
-    ".oga",
-    ".opus",
-    ".mp3",
-}
-_DATE_FOLDER = re.compile(r"\d{4}([-_.]?\d\d){0,2}")
-_SERIAL = re.compile(r"\d{3}|AudioMoth [0-9A-F]{16}")
+_BATCH = 500
+_GIVEN = "--start-time"
+_Item = TypeVar("_Item")
 
 Chain = list[Entry]
+Spread = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 
 class Catalogue:
     """The recordings under `paths`. What can't be read is logged and counted in `failures`.
 
-    `track` wraps the loop over the files, to show progress.
+    `track` wraps the loop over the files, to show progress. `spread` is like `map`, and may hand
+    the batches that it is given to other processes.
     """
 
     def __init__(
@@ -46,137 +44,102 @@ class Catalogue:
         paths: list[Path],
         channel: int,
         times: TimeOptions,
-        track: Callable[[list[Path]], Iterable[Path]] = iter,
+        track: Callable[[list[Any]], Iterable[Any]] = iter,
+        spread: Spread = map,
     ) -> None:
         self.channel = channel
         self.failures = 0
-        self._warned: set[str] = set()
-        found = {os.path.realpath(path): path for root in paths for path in self._search(root)}
-        files = [file for path in track(list(found.values())) if (file := self._probe(path))]
-        if not files:
-            raise Failure("there is no audio to work on")
-        order = {file.path: position for position, file in enumerate(files)}
-        chains = sorted(self._chains(files, times), key=lambda chain: order[chain[0].file.path])
-        self.recordings = [Recording(chain) for chain in chains]
+        self.copies: dict[Path, Path] = {}
+        """Each copy that is passed over, and the file that is read in its place."""
+        self.notes = Notes()
+        with _no_collection():
+            found = self._survey(find_files(paths, self.fail), times, track, spread)
+            found = self._without_copies(found, spread)
+            for each in found:
+                for text in each.remarks:
+                    self.notes.remark(each.file.location, text)
+            found = [each for each in found if each.file.frames]
+            if not found:
+                raise Failure("there is no audio to work on")
+            order = {each.file.location: place for place, each in enumerate(found)}
+            chains = sorted(self._chains(found, times), key=lambda c: order[c[0].file.location])
+            self.recordings = [Recording(entries) for entries in chains]
+        self.notes.close()
 
     def fail(self, text: str) -> None:
         """Report something that could not be read."""
         self.failures += 1
         _log.error("%s", text)
 
-    def _search(self, root: Path) -> Iterator[Path]:
-        if not os.path.isdir(root):  # noqa: PTH112 - Path's raises where this is false
-            yield root
-            return
-        count, seen = 0, set()
-        walk = os.walk(
-            root, onerror=lambda e: self.fail(f"{e.filename}: {cause(e)}"), followlinks=True
-        )
-        for folder, folders, names in walk:
-            seen.add(os.path.realpath(folder))
-            unseen = (name for name in folders if os.path.realpath(Path(folder, name)) not in seen)
-            folders[:] = sorted(name for name in unseen if not name.startswith("."))
-            for name in sorted(names):
-                if Path(name).suffix.lower() in SUFFIXES and not name.startswith("."):
-                    count += 1
-                    yield Path(folder, name)
-        if not count:
-            self.fail(f"{root}: it holds no sound files ({' '.join(sorted(SUFFIXES))})")
+    def _survey(
+        self,
+        locations: list[str],
+        times: TimeOptions,
+        track: Callable[[list[Any]], Iterable[Any]],
+        spread: Spread,
+    ) -> list[Found]:
+        found, progress = [], iter(track(locations))
+        work = partial(survey, folder=str(Path.cwd()), channel=self.channel, times=times)
+        for result in spread(work, _batches(locations)):
+            found += result.found
+            for text in result.failures:
+                self.fail(text)
+            deque(islice(progress, _BATCH), maxlen=0)
+        deque(progress, maxlen=0)
+        return found
 
-    def _probe(self, path: Path) -> AudioFile | None:
-        if path.name.startswith("._"):  # what macOS leaves beside each file, caught by a shell's *
-            return None
-        try:
-            file = probe(path)
-        except Unreadable as error:
-            self.fail(str(error))
-            return None
-        if self.channel > file.channels:
-            self.fail(f"{path}: it has no channel {self.channel}: choose from 1 to {file.channels}")
-            return None
-        if file.warning:
-            _log.warning(
-                "%s %s: reading the %.2f s that it holds", path, file.warning, file.duration_s
-            )
-        return file
-
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            _log.warning("%s", text)
-
-    def _chains(self, files: list[AudioFile], times: TimeOptions) -> Iterator[Chain]:
-        if times.start is not None and len(files) == 1:
-            yield [Entry(files[0], times.start)]
-            return
-        by_recorder: dict[tuple[str, int, int], Chain] = defaultdict(list)
-        next_start = times.start
-        for file in files:
-            try:
-                origin = find_origin(file.path.name, file.comment, times, self._warn_once)
-            except ValueError as error:
-                _log.warning("%s has no start time: %s", file.path, error)
-                origin = None
-            if origin is not None:
-                by_recorder[origin.recorder, file.rate, file.channels].append(
-                    Entry(file, origin.start)
+    def _without_copies(self, found: list[Found], spread: Spread) -> list[Found]:
+        if not (pairs := list(suspects(found))):
+            return found
+        work = partial(confirm, folder=str(Path.cwd()), channel=self.channel)
+        verdicts = chain.from_iterable(spread(work, _batches(pairs)))
+        originals: dict[str, str] = {}
+        for (copy, original), is_same in zip(pairs, verdicts, strict=True):
+            if is_same and copy.location not in originals:
+                kept = originals[copy.location] = originals.get(
+                    original.location, original.location
                 )
+                self.copies[copy.path] = Path(kept)
+                self.notes.remark(
+                    copy.location, f"is a copy in another format: only {kept} is read"
+                )
+        return [each for each in found if each.file.location not in originals]
+
+    def _chains(self, found: list[Found], times: TimeOptions) -> Iterator[Chain]:
+        if times.start is not None and len(found) == 1:
+            yield [Entry(found[0].file, times.start, _GIVEN)]
+            return
+        files, next_start = [], times.start
+        laid: dict[tuple[int, int], Chain] = defaultdict(list)
+        for file, origin, site, assumptions, _ in found:
+            for text in assumptions:
+                self.notes.assume(text, file.location)
+            if origin is not None:
+                files.append(dated(file, origin, site))
             elif next_start is not None:
-                by_recorder["/undated", file.rate, file.channels].append(Entry(file, next_start))
-                next_start += timedelta(seconds=file.duration_s)
+                laid[file.rate, file.channels].append(Entry(file, next_start, _GIVEN))
+                next_start += timedelta(seconds=file.span_s)
             else:
                 yield [Entry(file, None)]
-        if times.start is not None and next_start == times.start:
+        if times.start is not None and not laid:
             _log.warning("--start-time is not used: each of the files has a time of its own")
-        for (recorder, _, _), entries in by_recorder.items():
-            yield from _join(recorder, entries)
+        yield from laid.values()
+        for recorder, sites in by_recorder(files, self.notes).items():
+            settled = [settle(each, self.notes) for each in sites.values()]
+            yield from join(recorder, settled, self.notes)
 
 
-def _join(recorder: str, entries: Chain) -> list[Chain]:
-    """Chain the files that bear one recorder's name: first within each site, then across them."""
-    by_site: dict[tuple[str, ...], list[Chain]] = defaultdict(list)
-    for entry in sorted(entries, key=_start):
-        _extend(by_site[_site(entry.file.path)], [entry], float("inf"))
-    pieces = sorted(
-        (chain for site in by_site.values() for chain in site), key=lambda c: _start(c[0])
-    )
-    if not recorder.strip("_-. "):
-        return pieces
-    # Two sites may use one prefix. Only a serial number, or a seamless join, says otherwise.
-    chains: list[Chain] = []
-    for piece in pieces:
-        _extend(chains, piece, float("inf") if _SERIAL.search(recorder) else HOLE_S)
-    return chains
+def _batches(items: list[_Item]) -> list[list[_Item]]:
+    return [items[first : first + _BATCH] for first in range(0, len(items), _BATCH)]
 
 
-def _extend(chains: list[Chain], piece: Chain, max_hole_s: float) -> None:
-    """Add `piece` to the chain that it follows most closely, and never to one it overlaps."""
-    fitting = [
-        chain
-        for chain in chains
-        if _start(piece[0]) > _start(chain[-1])
-        and -OVERLAP_S < piece[0].distance_s(chain[-1]) < max_hole_s
-    ]
-    if fitting:
-        kind = piece[0].file.path.suffix
-        min(
-            fitting, key=lambda c: (piece[0].distance_s(c[-1]), c[-1].file.path.suffix != kind)
-        ).extend(piece)
-    else:
-        chains.append(piece)
-
-
-def _start(entry: Entry) -> float:
-    return entry.start_time.timestamp() if entry.start_time else 0.0
-
-
-def _site(path: Path) -> tuple[str, ...]:
-    """The file's folder, without the folders that only sort by date, such as 2021/06/10."""
-    parts = path.absolute().parent.parts
-    for depth, part in enumerate(parts):
-        if _DATE_FOLDER.fullmatch(part) and part[:2] in ("19", "20"):
-            return (
-                *parts[:depth],
-                *(rest for rest in parts[depth:] if not re.fullmatch(r"[\d_.-]+", rest)),
-            )
-    return parts
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The collector would go through a large archive's tuples again and again, and free none."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

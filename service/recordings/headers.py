@@ -5,10 +5,10 @@ import struct
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-_MAX_CHUNKS = 1000
+from .chunks import METADATA, UNKNOWN_SIZE, is_name, riff_chunks
+
 _TRAILER_BYTES = 1024  # less than this after the audio is taken for padding or a tag
 _ID3V1_BYTES = 128
-_UNKNOWN_SIZE = 0xFFFFFFFF
 
 
 class Payload(NamedTuple):
@@ -18,33 +18,27 @@ class Payload(NamedTuple):
     big_endian: bool
     is_cut_short: bool  # the header claims more than there is
     is_unfinished: bool  # audio goes on past what the header claims
+    frame_bytes: int = 0  # as a little-endian WAV states it
 
 
 def find_payload(path: Path) -> Payload | None:
     """None for any other format."""
     with path.open("rb") as file:
-        magic = file.read(12)[:4]
+        magic = file.read(4)
         if magic not in (b"RIFF", b"RIFX", b"RF64", b"FORM"):
             return None
         order = ">" if magic in (b"RIFX", b"FORM") else "<"
-        file_size, long_size = path.stat().st_size, None
-        for _ in range(_MAX_CHUNKS):
-            if len(head := file.read(8)) < 8:
-                break
-            name, size = struct.unpack(f"{order}4sI", head)
-            offset = file.tell()
-            if name == b"ds64" and len(sizes := file.read(16)) == 16:
-                long_size = int.from_bytes(sizes[8:], "little")
+        file_size, frame_bytes = path.stat().st_size, 0
+        for name, offset, size in riff_chunks(file, order):
+            if name == b"fmt " and order == "<":
+                frame_bytes = int.from_bytes(file.read(14)[12:], "little")
             if name in (b"data", b"SSND"):
                 skip = 8 + int.from_bytes(file.read(4), "big") if name == b"SSND" else 0
-                end = offset + (size if long_size is None else long_size)
-                if long_size is None and size == _UNKNOWN_SIZE:
-                    end = offset
+                end = offset if size == UNKNOWN_SIZE else offset + size
                 more = _audio_follows(
                     file, order, max(end, offset + skip), file_size, end <= offset + skip
                 )
-                return Payload(offset + skip, order == ">", end > file_size, more)
-            file.seek(offset + size + size % 2)
+                return Payload(offset + skip, order == ">", end > file_size, more, frame_bytes)
     return None
 
 
@@ -54,7 +48,7 @@ def _audio_follows(file: BinaryIO, order: str, end: int, file_size: int, claims_
     for start in {end, end + end % 2}:  # not every writer pads a chunk to an even length
         file.seek(start)
         name, size = struct.unpack(f"{order}4sI", file.read(8).ljust(8, b"\0"))
-        is_chunk = all(32 <= byte < 127 for byte in name) and start + 8 + size <= file_size
+        is_chunk = is_name(name) and (start + 8 + size <= file_size or name in METADATA)
         if is_chunk or name.startswith(b"ID3"):
             return False
     return True

@@ -1,38 +1,38 @@
-"""When a file began, and which recorder made it, from its name or its AudioMoth comment."""
+"""When a file began and which recorder made it, by its name, its metadata and the options."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 from ..errors import UsageError
+from .metadata import Stated, comment_time
+from .name_parts import NUMBER, TIME, Position, find_times, split_rest
 
-_YEAR = r"(?:19|20)\d\d"
-_FRACTION = r"(?P<fraction>\.\d{1,6}(?=Z))?"
-_ZONE = r"(?P<zone>Z(?![a-zA-Z]))?"
-# Each gives year, month, day, hour, minute and second. docs/recordings.md names the recorders.
-_PATTERNS = [
-    re.compile(rf"(?<!\d){pattern}(?!\d){_FRACTION}{_ZONE}", re.ASCII)
-    for pattern in (
-        rf"({_YEAR})(\d\d)(\d\d)[T_$-](\d\d)(\d\d)(\d\d)",
-        rf"({_YEAR})[.-](\d\d)[.-](\d\d)[T_ ](\d\d)[.:-](\d\d)[.:-](\d\d)",
-        rf"(?<=\d[._])({_YEAR})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)",
-        r"(?<=\d[._])(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)",
-        r"(\d\d)(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)",
-    )
-]
-_AUDIOMOTH = re.compile(
-    r"Recorded at (\d\d:\d\d:\d\d)(\.\d+)? (\d\d/\d\d/\d{4}) \(UTC([+-]\d+(?::\d\d)?)?\)"
-    r"(?: (?:by AudioMoth|during deployment) (\w+))?"
-)
+_AGREE_S = 1.0  # many times are cut to whole seconds
+_END_SLACK_S = 5.0
 _DIRECTIVES = {"Y": r"\d{4}", "j": r"\d{3}", "f": r"\d{1,6}", "b": "[A-Za-z]{3}", "%": "%"}
 _DIRECTIVES |= dict.fromkeys("ymdHMS", r"\d\d") | {"z": r"(?:Z|[+-]\d\d:?\d\d)"}
 
 
+class Reading(NamedTuple):
+    """A start time, and the places in the file that give it."""
+
+    start: datetime
+    sources: tuple[str, ...]
+
+
 class Origin(NamedTuple):
     start: datetime
-    recorder: str  # the name without its time, or a serial number
+    recorder: str  # a template of the name, without its time
+    source: str = "name"
+    numbers: tuple[str, ...] = ()  # those in the name that may be running numbers
+    serial: str = ""  # from the metadata
+    shape: str = ""  # of a name with no time, which says little about the recorder
+    position: Position | None = None
+    rivals: tuple[Reading, ...] = ()  # if the file gives several times, the likeliest first
+    place: tuple[str, int] | None = None  # in a station's stream
 
 
 @dataclass(frozen=True)
@@ -91,55 +91,123 @@ def format_pattern(time_format: str) -> re.Pattern[str]:
 
 
 def find_origin(
-    name: str, comment: str, options: TimeOptions, warn: Callable[[str], None]
+    name: str,
+    comment: str,
+    options: TimeOptions,
+    warn: Callable[[str], None],
+    inside: Sequence[Stated] = (),
+    duration_s: float = 0.0,
+    dash_is_zone: bool = True,
 ) -> Origin | None:
-    """None if the file does not say. Raises ValueError if what it says can't be right.
+    """None if the file does not say. Raises ValueError if nothing that it says can be right.
 
-    `warn` is told of each assumption, in words that are the same for every file.
+    `inside` are the times in its chunks. `warn` is told of each assumption, in words that are the
+    same for every file.
     """
-    if options.format is not None:
-        match = format_pattern(options.format).search(name)
-        if match is None:
-            raise ValueError(f"its name does not fit --time-format {options.format}")
-        time = datetime.strptime(match[0], options.format)
-        return _origin(time, name.replace(match[0], "", 1), options, warn)
-    if moth := _AUDIOMOTH.search(comment):
-        time = datetime.strptime(f"{moth[3]} {moth[1]}", "%d/%m/%Y %H:%M:%S")
-        time += timedelta(seconds=float(moth[2] or 0))
-        try:
-            zone = parse_zone(moth[4] or "UTC")
-        except UsageError as error:
-            raise ValueError(str(error)) from None
-        return Origin(_localise(time, zone), f"AudioMoth {moth[5]}")
-    for pattern in _PATTERNS:
-        if matches := list(pattern.finditer(name)):
-            if len(matches) > 1:
-                warn("a name holds two times, and the first is taken as the start")
-            time = _read_time(matches[0])
-            if pattern is _PATTERNS[-1] and not name.lower().endswith(".x.wav"):
-                warn("a name's six-digit date is read as YYMMDD: if it is not, give --time-format")
-            return _origin(time, pattern.sub("", name), options, warn)
-    return None
-
-
-def _read_time(match: re.Match[str]) -> datetime:
-    year, month, day, hour, minute, second = map(int, match.groups()[:6])
+    faults: list[ValueError] = []
+    times: list[datetime] = []
+    rest = name.rpartition(".")[0] or name
     try:
-        year += 0 if year > 99 else 2000 if year < 90 else 1900
-        # Some recorders count to 60 seconds.
-        time = datetime(year, month, day, hour, minute, second - (second == 60))
-    except ValueError:
-        raise ValueError(
-            f"{match[0]!r} in its name is no time that we know: give --time-format"
-        ) from None
-    time += timedelta(seconds=(second == 60) + float(match["fraction"] or 0))
-    return time.replace(tzinfo=UTC) if match["zone"] else time
+        times, rest = _name_times(name, options.format, dash_is_zone, warn)
+    except ValueError as error:
+        faults.append(error)
+    try:
+        if commented := comment_time(comment):
+            inside = [commented, *inside]
+    except ValueError as error:
+        faults.append(ValueError(f"its comment holds no time that we know: {error}"))
+    named = _starts(times, duration_s, warn)
+    stated = named if named and options.format else [*inside, *named]
+    readings = _readings(stated, options.zone, faults)
+    if not readings:
+        if faults:
+            raise faults[0]
+        return None
+    if faults:
+        warn("a time in a name or in metadata can't be used, and the file's other time is taken")
+    if options.zone is None and not any(each.time.tzinfo for each in stated):
+        where = "file names" if named else "metadata"
+        warn(f"times in {where} are taken as UTC: if they are local, give --timezone")
+
+    parts = split_rest(rest, times[0] if times else None, duration_s)
+    serial = next((each.serial for each in inside if each.serial), "")
+    recorder, numbers, shape = parts.template, parts.numbers, ""
+    if not times:
+        long = [number for number in numbers if len(number) > 4 and number[0] != "0"]
+        shape = "" if serial else NUMBER.join([parts.template, *long])
+        recorder, numbers = parts.identity, ()
+    (start, sources), rivals = readings[0], tuple(readings) if len(readings) > 1 else ()
+    source = " and ".join(sources)
+    place = inside[0].place if inside and not rivals else None
+    return Origin(start, recorder, source, numbers, serial, shape, parts.position, rivals, place)
 
 
-def _origin(time: datetime, rest: str, options: TimeOptions, warn: Callable[[str], None]) -> Origin:
-    if time.tzinfo is None and options.zone is None:
-        warn("times in file names are taken as UTC: if they are local, give --timezone")
-    return Origin(_localise(time, options.zone), rest.rpartition(".")[0] if "." in rest else rest)
+def _name_times(
+    name: str, time_format: str | None, dash_is_zone: bool, warn: Callable[[str], None]
+) -> tuple[list[datetime], str]:
+    if time_format is None:
+        return find_times(name.rpartition(".")[0] or name, dash_is_zone, warn)
+    pattern = format_pattern(time_format)
+    if not (match := pattern.search(name)):
+        raise ValueError(f"its name does not fit --time-format {time_format}")
+    rest = pattern.sub(TIME, name)
+    return [datetime.strptime(match[0], time_format)], rest.rpartition(".")[0] or rest
+
+
+def _starts(times: list[datetime], duration_s: float, warn: Callable[[str], None]) -> list[Stated]:
+    """Of two times in a name, one is usually the end."""
+    if len(times) < 2:
+        return [Stated(time, "name") for time in times]
+    first, second = times[:2]
+    first = first.replace(tzinfo=first.tzinfo or second.tzinfo)
+    second = second.replace(tzinfo=second.tzinfo or first.tzinfo)
+    if abs(abs((second - first).total_seconds()) - duration_s) < _END_SLACK_S:
+        return [Stated(min(first, second), "name")]
+    if timedelta(0) < second - first < timedelta(hours=1) and duration_s:
+        warn("a name holds two times, and the first is taken as the start")
+        return [Stated(first, "name")]
+    return [Stated(first, "name"), Stated(second, "name's second time")]
+
+
+def _readings(stated: list[Stated], zone: tzinfo | None, faults: list[ValueError]) -> list[Reading]:
+    """The different starts that a file's times allow, the likeliest first."""
+    zoned = [each.time for each in stated if each.time.tzinfo]
+    # A time with no zone may be in the zone of the file's other time, or in the user's.
+    zones = {"": zoned[0].tzinfo if zoned else zone}
+    if zoned:
+        zones = {" in --timezone": zone, **zones} if zone else {**zones, " as UTC": UTC}
+    readings: list[Reading] = []
+    for time, source, *_ in sorted(stated, key=_doubt):
+        starts: dict[datetime, str] = {}
+        for label, each_zone in zones.items():
+            try:
+                starts.setdefault(_localise(time, each_zone), "" if time.tzinfo else label)
+            except ValueError as error:
+                faults.append(error)
+        agreed = [start for start in starts if any(_agree(start, other) for other in zoned)]
+        for start, label in ({agreed[0]: ""} if agreed else starts).items():
+            for place, known in enumerate(readings):
+                if _agree(start, known.start):
+                    finer = start if start.microsecond and not known.start.microsecond else None
+                    readings[place] = Reading(finer or known.start, (*known.sources, source))
+                    break
+            else:
+                readings.append(Reading(start, (source + label,)))
+    return sorted(readings, key=lambda reading: not _is_confirmed(reading))
+
+
+def _doubt(stated: Stated) -> tuple[bool, bool, bool]:
+    """Clocks that lose power start again in 2000 or before. A name is what a user would mend."""
+    is_first_hand = stated.source in ("name", "HARP header")
+    return stated.time.year <= 2000, stated.time.tzinfo is None, not is_first_hand
+
+
+def _agree(one: datetime, other: datetime) -> bool:
+    return abs((one - other).total_seconds()) < _AGREE_S
+
+
+def _is_confirmed(reading: Reading) -> bool:
+    return "name" in reading.sources and len(reading.sources) > 1
 
 
 def _localise(time: datetime, zone: tzinfo | None) -> datetime:

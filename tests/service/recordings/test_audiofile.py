@@ -148,3 +148,21 @@ def test_scipys_wav_files_are_read_or_refused_by_name():
         )
         assert len(read(path)) == round(file.duration_s * RATE)
     assert refused == {"36bit", "45bit", "53bit", "64bit", "data", "chunk"}
+
+
+@pytest.mark.parametrize("form", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "PCM_32"])
+def test_plain_samples_are_exactly_what_libsndfile_reads(tmp_path, form, subtype):
+    samples = np.random.default_rng(0).uniform(-1, 1, (25_000, 3))
+    file = probe(path := write(tmp_path / "a.wav", samples, 1000, subtype, format=form))
+    assert file.pcm is not None
+    for channel in (1, 2, 3):
+        ours = np.concatenate(list(file.blocks(channel, 7, 24_999, pytest.fail)))
+        assert np.array_equal(ours, soundfile.read(path, dtype="float32")[0][7:-1, channel - 1])
+
+
+def test_a_file_that_shrinks_after_it_was_measured_gives_a_gap(tmp_path):
+    file, errors = probe(path := write(tmp_path / "a.wav", NOISE)), []
+    os.truncate(path, 44 + 2 * 5 * RATE)
+    samples = np.concatenate(list(file.blocks(1, 0, file.frames, errors.append)))
+    assert (len(samples), np.isfinite(samples).sum(), len(errors)) == (len(NOISE), 5 * RATE, 1)

@@ -1,0 +1,108 @@
+"""All that can be learnt from each file alone. Any process can do it, a batch at a time."""
+
+import os
+import re
+import struct
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import cause
+from .audiofile import AudioFile, Unreadable, probe
+from .chunks import read_chunks
+from .harp import read_harp
+from .metadata import Stated, comment_text, stated_times
+from .name_parts import numbered_prefix
+from .naming import Origin, TimeOptions, find_origin
+from .triggered import may_be_triggered, triggered_pieces
+
+_DATE_FOLDER = re.compile(r"(19|20)\d\d([-_.]?\d\d){0,2}")
+
+
+class Found(NamedTuple):
+    file: AudioFile
+    origin: Origin | None
+    site: str
+    assumptions: tuple[str, ...]  # in words that are the same for every file
+    remarks: tuple[str, ...]  # about this file
+
+
+class Survey(NamedTuple):
+    found: list[Found]
+    failures: list[str]
+
+
+def survey(locations: list[str], folder: str, channel: int, times: TimeOptions) -> Survey:
+    """Read the headers of some files, whose locations may be relative to `folder`."""
+    result, base = Survey([], []), Path() if str(Path.cwd()) == folder else Path(folder)
+    paths = [base / location for location in locations]
+    numbered = {(path.parent, numbered_prefix(path.stem)) for path in paths}
+    for location, path in zip(locations, paths, strict=True):
+        dash_is_zone = not any(
+            prefix is not None and path.parent == parent and path.name.startswith(prefix)
+            for parent, prefix in (numbered if "-" in path.name else ())
+        )
+        try:
+            result.found.append(_examine(path, location, folder, channel, times, dash_is_zone))
+        except Unreadable as error:
+            result.failures.append(str(error))
+        except OSError as error:
+            result.failures.append(f"{path}: {cause(error)}")
+    return result
+
+
+def _examine(
+    path: Path, location: str, folder: str, channel: int, times: TimeOptions, dash_is_zone: bool
+) -> Found:
+    file = probe(path)
+    if channel > file.channels:
+        raise Unreadable(f"{path}: it has no channel {channel}: choose from 1 to {file.channels}")
+    assumptions: list[str] = []
+    remarks: list[str] = []
+    if file.warning:
+        remarks.append(f"{file.warning}: reading the {file.duration_s:.2f} s that it holds")
+    chunks = read_chunks(path)
+    inside = stated_times(chunks, file.rate, remarks.append)
+    comment = f"{file.comment} {comment_text(chunks)}"
+    if b"harp" in chunks:
+        file, inside = _with_harp(file, chunks, inside, remarks.append)
+    elif may_be_triggered(path.stem, comment, file):
+        pieces = triggered_pieces(file, remarks.append)
+        if pieces == ():
+            remarks.append("was never triggered: it holds no sound")
+            file = file._replace(frames=0)
+        file = file._replace(pieces=pieces or ())
+    try:
+        origin = find_origin(
+            path.name, comment, times, assumptions.append, inside, file.span_s, dash_is_zone
+        )
+    except ValueError as error:
+        origin, assumptions = None, []
+        remarks.append(f"has no start time: {error}")
+    site = _site(folder, os.path.dirname(location))  # noqa: PTH120
+    return Found(file._replace(location=location), origin, site, (*assumptions,), (*remarks,))
+
+
+def _with_harp(
+    file: AudioFile, chunks: dict[bytes, bytes], inside: list[Stated], warn: Callable[[str], None]
+) -> tuple[AudioFile, list[Stated]]:
+    frame_bytes = int.from_bytes(chunks.get(b"fmt ", b"")[14:16], "little") // 8 * file.channels
+    try:
+        harp = read_harp(chunks[b"harp"], frame_bytes, file, warn)
+    except (ValueError, struct.error):
+        warn("has a damaged HARP header: it is read as one piece")
+        return file, inside
+    stated = Stated(harp.start, "HARP header", harp.serial)
+    return file._replace(rate=harp.rate, pieces=harp.pieces), [stated, *inside]
+
+
+@lru_cache(maxsize=64)
+def _site(base: str, folder: str) -> str:
+    """The file's folder, without the folders that only sort by date, such as 2021/06/10."""
+    parts = Path(base, folder).parts
+    for depth, part in enumerate(parts):
+        if _DATE_FOLDER.fullmatch(part):
+            rest = (name for name in parts[depth:] if not re.fullmatch(r"[\d_.-]+", name))
+            return str(Path(*parts[:depth], *rest))
+    return str(Path(*parts))
