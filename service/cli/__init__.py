@@ -11,7 +11,7 @@ import typer
 
 from .. import version
 from ..errors import Failure, cause
-from . import analyse, listen, serve, setup
+from . import analyse, evaluate, listen, serve, setup
 from .terminal import log_to_stderr
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for _command in (
     listen.events,
     analyse.segment,
     analyse.calibrate,
+    evaluate.evaluate,
     setup.devices,
     setup.check,
     setup.keygen,

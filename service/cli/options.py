@@ -66,10 +66,10 @@ StartTime = Annotated[
     str | None, Option(metavar="TIME", help="When the audio began, for files that don't say.")
 ]
 Jobs = Annotated[
-    int, Option("--jobs", "-j", min=1, max=256, metavar="N", help="Processes that read and filter.")
+    int, Option("--jobs", "-j", min=1, max=256, metavar="N", help="How many cores to use.")
 ]
 Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Read and filter on this Dask cluster.")
+    str | None, Option(metavar="ADDRESS", help="Share the work among this Dask cluster's workers.")
 ]
 
 

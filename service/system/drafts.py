@@ -18,7 +18,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     The draft has a name that nobody can foresee, and is made only if that name is free. So a link
     that someone left in a shared folder is never written through.
     """
-    if path.exists() and not path.is_file():  # such as /dev/null, which must stay what it is
+    if _is_special(path):
         with path.open("wb") as device:
             yield device
         return
@@ -38,6 +38,12 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _is_special(path: Path) -> bool:
+    """Such as /dev/null, which must stay what it is. Only the system's own links may lead there."""
+    trusted = not path.is_symlink() or path.absolute().parts[1] in ("dev", "proc")
+    return trusted and path.exists() and not path.is_file()
 
 
 def draft_target(name: str) -> str | None:

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pytest
 
 from hydroseg.service.system.drafts import draft_target, replacing
@@ -11,6 +14,15 @@ def test_links_at_the_name_and_at_a_foreseeable_draft_are_not_written_through(tm
     with replacing(tmp_path / "a.csv") as file:
         file.write(b"result")
     assert (victim.read_text(), (tmp_path / "a.csv").read_text()) == ("precious", "result")
+
+
+def test_a_device_is_written_to_but_not_through_a_link(tmp_path):
+    (tmp_path / "a.csv").symlink_to(os.devnull)
+    for path in (Path(os.devnull), tmp_path / "a.csv"):
+        with replacing(path) as file:
+            file.write(b"result")
+    assert Path(os.devnull).is_char_device()
+    assert (tmp_path / "a.csv").read_text() == "result"
 
 
 def test_a_failure_leaves_the_old_file_and_no_draft(tmp_path):
