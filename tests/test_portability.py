@@ -51,5 +51,6 @@ def test_two_replays_cannot_share_a_state_folder(elsewhere):
 
 
 def test_run_says_that_it_needs_linux(hydroseg):
-    code = "import sys; from hydroseg.service.cli import main; sys.platform = 'darwin'; main()"
+    code = "import sys, zoneinfo; from hydroseg.service.cli import main\n"
+    code += "sys.platform = 'darwin'; main()"
     assert "Linux only" in hydroseg("run", command=(sys.executable, "-c", code), code=1).log

@@ -11,7 +11,7 @@ import tempfile  # noqa: F401
 
 for module, names in {
     os: "fork forkpty killpg setsid getpgid nice memfd_create pread pwrite sched_getaffinity "
-    "getuid geteuid statvfs posix_fadvise fdatasync mkfifo O_NOFOLLOW O_DIRECTORY",
+    "getuid geteuid posix_fadvise fdatasync mkfifo O_NOFOLLOW O_DIRECTORY",
     signal: "SIGKILL SIGHUP SIGALRM SIGPIPE alarm setitimer",
     socket: "MSG_DONTWAIT",
     select: "epoll",
