@@ -73,9 +73,9 @@ def _rates(axes: Axes, evaluation: Evaluation) -> None:
     _over_sensitivity(axes, evaluation, list(rates))
     name = "alerts" if evaluation.labels is None else "false alerts"
     axes.set(
-        xlabel="sensitivity", ylabel=f"{name} a day", ylim=(-0.05 * max(highs), 1.3 * max(highs))
+        xlabel="sensitivity", ylabel=f"{name} a day", ylim=(-0.05 * max(highs), 1.05 * max(highs))
     )
-    axes.legend(loc="upper left", ncols=3, frameon=False, borderpad=0)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0)
 
 
 def _over_sensitivity(axes: Axes, evaluation: Evaluation, values: list[float]) -> None:

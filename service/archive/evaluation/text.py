@@ -10,7 +10,7 @@ from .labels.label import Label
 from .labels.meanings import listed
 from .listening import Alert
 from .result import Evaluation, duration, figure
-from .scoring import Score
+from .scoring import POINT_S, Score
 
 _WIDTH = 100
 
@@ -40,8 +40,10 @@ def _basis(evaluation: Evaluation) -> Iterator[str]:
     yield f"Labelled boats: {listed(labels.boat_texts) or 'none'}."
     if labels.other_texts:
         yield f"Not taken as boats: {listed(labels.other_texts)}."
+    if points := sum(label.is_point for label in labels.boats):
+        yield f"{points} of the boats have no end, and stand for {POINT_S:.0f} s on either side."
     for how in labels.readings:
-        yield f"A label's start is read as {how}."
+        yield f"Their times are read as: {how}."
 
 
 def _curve(evaluation: Evaluation) -> list[str]:

@@ -21,7 +21,11 @@ _OTHER_WORDS = words(
     "whale humpback orca dolphin porpoise seal fish toadfish grouper shrimp chorus song call click "
     "whistle boatwhistle rain wind wave storm thunder earthquake ice sonar airgun explosion pile "
     "pump hum diver noise background ambient bed quiet silence other unknown unsure none nothing "
-    "segment gap"
+    "segment gap biological biophony geophony cetacean odontocete mysticete delphinid "
+    "minke beluga narwhal manatee dugong walrus lion bird reef snapping snap croaker cod haddock "
+    "surf hail thunderstorm weather flow mooring chain knock echosounder pinger blast seismic "
+    "aircraft plane baleia ballena baleine balena wal buckelwal golfinho delfin dauphin peixe pez "
+    "peces poisson fisch chuva lluvia pluie pioggia regen vento viento vent ruido bruit rauschen"
 )
 _NO = r"no|not|non|without|sem|sin|nao|pas|kein"
 _YES_CELLS = {"1", "1.0", "y", "yes", "true", "x", "present", "sim", "si", "oui", "ja"}

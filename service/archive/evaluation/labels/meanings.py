@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 def boat_meanings(
     sources: list[Source], annotations: list[list[Annotation]], chosen: Sequence[str]
 ) -> set[Says]:
-    """Texts that we don't know are boats only in a list that speaks of nothing else."""
+    """Texts that we don't know are boats only where no label names another sound."""
     first: dict[Says, tuple[Table, Row, str]] = {}
     for source, notes in zip(sources, annotations, strict=True):
         for row, note in zip(source.table.rows, notes, strict=True):
@@ -30,13 +30,14 @@ def boat_meanings(
         return {Says.BOAT, Says.NOTHING}
     table, row, text = first[Says.UNKNOWN]
     fix = "give --boat TEXT for each text that means a boat, or --boat '*' for all"
-    if Says.BOAT in first:
-        _log.warning("%s", table.error(row, f"{text!r} is not taken as a boat. If it is, {fix}"))
-        return {Says.BOAT, Says.NOTHING}
-    if Says.OTHER in first:
+    if Says.OTHER not in first:
+        taken = f"{text!r} is taken as a boat, as are all the labels"
+        _log.warning("%s", table.error(row, f"{taken}. If some are not, give --boat TEXT"))
+        return {Says.BOAT, Says.NOTHING, Says.UNKNOWN}
+    if Says.BOAT not in first:
         raise table.error(row, f"is {text!r} a boat? Not all the labels are: {fix}")
-    _log.warning("no label says boat, so all are taken as boats. If some are not, give --boat TEXT")
-    return {Says.NOTHING, Says.UNKNOWN}
+    _log.warning("%s", table.error(row, f"{text!r} is not taken as a boat. If it is, {fix}"))
+    return {Says.BOAT, Says.NOTHING}
 
 
 def without_figures(text: str) -> str:

@@ -186,12 +186,23 @@ def _is_bare_label(row: Row) -> bool:
     return bool(times and kind_of(times[0]))
 
 
+def _is_broken_label(row: Row, end: int, width: int) -> bool:
+    """Whether it has an end and a text but no start, and so is no title."""
+    return (
+        len(row.cells) >= width > end
+        and (width > end + 1 or not row.cells[0])
+        and bool(kind_of(row.cells[end]))
+    )
+
+
 def _without_header(path: Path, rows: list[Row], separator: str) -> Table:
     """Audacity's start, end and text, perhaps after a file's name."""
     first = next(index for index, row in enumerate(rows) if _is_bare_label(row))
     names = ["file"] * is_sound_name(rows[first].cells[0]) + ["start", "end", "label"]
     end = names.index("end")
     table = Table(path, name_columns(names), [])
+    while first and _is_broken_label(rows[first - 1], end, len(rows[first].cells)):
+        first -= 1
     above = rows[first - 1]
     if first and sum(map(bool, above.cells)) >= max(2, sum(map(bool, rows[first].cells))):
         raise table.error(

@@ -152,10 +152,11 @@ def test_a_file_name_in_a_code_page_is_recognised(read, tmp_path):
         ("start,end\n1,2\n\nn/a,9\n", r"line 4: start 'n/a' is no number: write seconds"),
         ("start,end\n1,2\nNaN,9\n", r"line 3: start 'NaN' is no number"),
         ("start,end\n1,2\n3,1e999\n", r"line 3: end '1e999' is no number"),
-        ("start,end\n,9\n", r"line 2: start is empty"),
+        ("start,end\n,9\n", r"line 2: its start is empty"),
         ("start,end,label\n1,2,boat\n,,boat\n", r"line 3: 'boat' has no start"),
         ("1\t2\tboat\nabout 5\t9\tboat\n", r"line 2: start 'about 5' is no number"),
-        ("about 5\t9\tboat\n10\t20\tboat\n", r"line 1: .*about 5"),
+        ("about 5\t9\tboat\n10\t20\tboat\n", r"line 1: start 'about 5' is no number"),
+        ("\t9\tboat\n10\t20\tboat\n", r"line 1: start is empty"),
         ("start,end\n9,2\n", r"line 2: it ends \('2'\) before it starts \('9'\)"),
         ("start,end,label\n1,5,20,5,boat\n", r"line 2: .* more values .* decimals with a point"),
         ("start\tend\n1,230\t1,320\n", r"line 2: '1,230' .* comma, or .* point: write .* 1234.5"),
@@ -251,15 +252,17 @@ def test_point_labels_are_marked(read):
     assert all(boat.is_point for boat in read.labels.boats)
 
 
-def test_a_text_that_is_not_known_is_a_boat_only_if_asked_or_if_all_are(read, caplog):
-    text = "start,end,label,code\n100.5,160.5,boat,7\n700,710,no Maria,2\n1230,1320.25,Maria II,7\n"
-    assert read(text) == BOATS[:1] and "'no Maria' is not taken as a boat" in caplog.text
+def test_a_text_that_is_not_known_is_a_boat_only_if_asked_or_if_no_other_sound_is_named(
+    read, caplog
+):
+    text = "start,end,label,code\n100.5,160.5,boat,7\n700,710,whale and no Maria,2\n1230,1320.25,Maria II,7\n"
+    assert read(text) == BOATS[:1] and "'Maria II' is not taken as a boat" in caplog.text
     assert read(text, "boat", "maria") == read(text, "Code=7") == BOATS
     assert len(read(text, "*")) == 3
     with pytest.raises(UsageError, match=r"no label says --boat tug. They say: boat \(1\)"):
         read(text, "tug")
-    assert read("100.5\t160.5\tAurora\n1230\t1320.25\tMaria II\n") == BOATS
-    assert "all are taken as boats" in caplog.text
+    assert read("100.5\t160.5\tboat\n1230\t1320.25\tMaria II\n") == BOATS
+    assert "line 2: 'Maria II' is taken as a boat" in caplog.text
 
 
 @pytest.mark.parametrize("content", ["", "\n \n", RAVEN + "\n", "1\t2\twhale\n"])
