@@ -101,16 +101,17 @@ class Layout:
         return _between(head, start_s - head.laid_s, tail, end_s - tail.laid_s)
 
     def in_file(self, path: Path, start_s: float, end_s: float) -> Extent | None:
-        """Find seconds that count from a file's start. They may end later in its recording."""
+        """Find seconds that count from a file's start. Past its end, they count holes too."""
         file = self.files[path]
         if end_s < 0 or start_s >= file.end_s - file.start_s:
             return None
-        extent = self.laid(file.start_s + max(start_s, 0.0), file.start_s + end_s)
+        beyond_s = max(0.0, file.start_s + end_s - file.end_s)
+        extent = self.laid(file.start_s + max(start_s, 0.0), file.start_s + end_s - beyond_s)
         if extent is None:
             return None
         following = bisect_right(self.origins_s, extent.start_s)
         last = self._pieces[bisect_left(self._pieces, self.origins_s[following], key=_axis_s) - 1]
-        return Extent(extent.start_s, min(extent.end_s, last.axis_s + last.length_s))
+        return Extent(extent.start_s, min(extent.end_s + beyond_s, last.axis_s + last.length_s))
 
     def at_times(self, start: float, end: float, beside: Path | None = None) -> Extent | None:
         """Find Unix times, in the recording of the file `beside` if that is given."""

@@ -40,6 +40,8 @@ def _basis(evaluation: Evaluation) -> Iterator[str]:
     yield f"Labelled boats: {listed(labels.boat_texts) or 'none'}."
     if labels.other_texts:
         yield f"Not taken as boats: {listed(labels.other_texts)}."
+    if labels.other_strays:
+        yield f"{labels.other_strays} label(s) that are no boats lie outside the audio."
     if points := sum(label.is_point for label in labels.boats):
         yield f"{points} of the boats have no end, and stand for {POINT_S:.0f} s on either side."
     for how in labels.readings:

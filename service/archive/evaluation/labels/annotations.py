@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .columns import Column, Role
 from .decoding import folded, words
-from .table import Row, Table
+from .table import Row, Table, is_sound_name
 
 BOAT_WORDS = words(
     "boat ship shipping vessel ferry ferries outboard inboard engine motor propeller trawler "
@@ -22,7 +22,7 @@ _OTHER_WORDS = words(
     "whistle boatwhistle rain wind wave storm thunder earthquake ice sonar airgun explosion pile "
     "pump hum diver noise background ambient bed quiet silence other unknown unsure none nothing "
     "segment gap biological biophony geophony cetacean odontocete mysticete delphinid "
-    "minke beluga narwhal manatee dugong walrus lion bird reef snapping snap croaker cod haddock "
+    "minke beluga narwhal manatee dugong walrus lion bird snapping snap croaker cod haddock "
     "surf hail thunderstorm weather flow mooring chain knock echosounder pinger blast seismic "
     "aircraft plane baleia ballena baleine balena wal buckelwal golfinho delfin dauphin peixe pez "
     "peces poisson fisch chuva lluvia pluie pioggia regen vento viento vent ruido bruit rauschen"
@@ -46,6 +46,8 @@ _OTHER = re.compile(_any_of(_OTHER_WORDS))
 
 
 class Says(Enum):
+    """Of several cells in a row, the one that comes first here decides."""
+
     BOAT = auto()
     OTHER = auto()
     NOTHING = auto()
@@ -62,7 +64,7 @@ def annotate(table: Table, chosen: Sequence[str]) -> list[Annotation]:
     flags, notes = table.having(Role.BOAT), table.having(Role.NOTES)
     named = table.having(Role.ANNOTATION)
     named.sort(key=lambda column: "verdict" not in folded(column.name))
-    if not named:  # a column of any name will do, if it speaks of boats and of nothing numeric
+    if not named:  # a column of any name will do, if it speaks of boats
         named = [
             column
             for column in table.having(Role.UNKNOWN)
@@ -92,10 +94,11 @@ def _annotation(
             denied = not cell or folded(cell) in _NO_CELLS
             text = f"{column.name}: {cell}" if ticks or denied else cell
             return Annotation(text, Says.OTHER if denied else Says.BOAT)
-    cells = [Annotation(cell, _says(cell)) for column in named if (cell := row.cell(column))]
+    texts = (row.cell(column) for column in named)
+    cells = [Annotation(text, _says(text)) for text in texts if text and not is_sound_name(text)]
     if cells:
         verdict = "verdict" in folded(named[0].name) and row.cell(named[0])
-        return cells[0] if verdict else next((c for c in cells if c.says is Says.BOAT), cells[0])
+        return cells[0] if verdict else min(cells, key=lambda cell: cell.says.value)
     # A remark on a boat may well speak of a whale, so only a word or two count as its name.
     for cell in (row.cell(column) for column in notes):
         if len(cell.split()) <= 2 and _says(cell) in (Says.BOAT, Says.OTHER):

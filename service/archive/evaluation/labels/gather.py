@@ -38,6 +38,7 @@ class Labels:
     """In order, each once."""
     others: list[Label] = field(default_factory=list)
     strays: list[Stray] = field(default_factory=list)
+    other_strays: int = 0
     boat_texts: Counter[str] = field(default_factory=Counter)
     other_texts: Counter[str] = field(default_factory=Counter)
     readings: list[str] = field(default_factory=list)
@@ -70,6 +71,8 @@ def gather_labels(
                 labels.strays.append(
                     Stray(table.path, row.line, _why(table, row, scope, reading.how))
                 )
+            else:
+                labels.other_strays += 1
         covered |= _covered(source, scope, reading.found)
     labels.boats = joined(each_once(labels.boats), layout)
     labels.others = each_once(labels.others)
@@ -100,6 +103,8 @@ def _why(table: Table, row: Row, scope: Scope, how: str) -> str:
         cells = [row.cell(column) for column in table.columns if column.role is Role.FILE]
         name = next(filter(None, cells), None) or next(filter(is_sound_name, row.cells))
         return f"{name} is not among the recordings"
+    if scope.files is None and scope.laid is None and "date" not in how:
+        return "no sound file has this table's name: name it after one, or add a column `file`"
     return f"there is no audio at {table.times_of(row)}, read as {how}"
 
 

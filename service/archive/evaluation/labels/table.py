@@ -19,7 +19,8 @@ _TOP_ROWS = 200  # in which the columns' names are looked for
 _STARTS = {Role.START, Role.OFFSET, Role.TIME}
 # A comment, a code fence, Audacity's line of frequencies, Excel's hint, and a rule under the names.
 _NO_ROW = re.compile(r"\s*(#\s|#$|```|\"?\\\"?[\t;, ]|\"?sep=.|[-=|:+ ]+$)")
-_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.I)
+_SPACED_COMMAS = re.compile(r"\d+,\d+ +\d+,\d+( |$)")  # two decimals, and not three columns
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
 _NEEDED = "name the columns `start` and `end`, and also `file` and `label` if there are such"
 
 
@@ -83,6 +84,8 @@ def read_table(path: Path, expected: Collection[str] = ()) -> Table:
     tops = {separator: _split(lines[:_TOP_ROWS], separator) for separator in _SEPARATORS}
     if not any(tops[mark] for mark in "\t;,") or not any(re.search(r"\w", t) for _, t in lines):
         return Table(path, [], [])
+    if any(_SPACED_COMMAS.match(line) for _, line in lines[:_TOP_ROWS]):
+        tops[","] = []
     # Spaces also part the words of one name, so they are tried only when nothing else will do.
     for separators in (_SEPARATORS[:-1], " "):
         headers = [(_header_worth(row), mark, row) for mark in separators for row in tops[mark]]
@@ -174,11 +177,7 @@ def _with_header(path: Path, header: Row, rows: list[Row], separator: str) -> Ta
 
 
 def _is_total(row: Row, columns: list[Column]) -> bool:
-    return any(
-        _TOTAL.match(row.cell(c))
-        for c in columns
-        if c.role is not Role.NOTES and not (c.role is Role.FILE and is_sound_name(row.cell(c)))
-    )
+    return any(_TOTAL.fullmatch(row.cell(c)) for c in columns if c.role is not Role.NOTES)
 
 
 def _is_bare_label(row: Row) -> bool:

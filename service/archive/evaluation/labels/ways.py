@@ -100,8 +100,7 @@ class Ways:
         ):
             return
         # Raven's times run on through all the files that were open, and other tables' do not.
-        is_raven = start.name.lower() == "begin time (s)"
-        plain = columns.kind is Kind.NUMBER
+        is_raven, plain = _is_raven(columns), columns.kind is Kind.NUMBER
         fix = f"rename the column to `{start.name} (s)` if it counts from the start"
         for mark in self._marks:
             if scope.files is None:
@@ -115,11 +114,8 @@ class Ways:
 
     def _dated_ways(self, columns: TimeColumns) -> Iterator[Way]:
         zone = columns.start.zone or self._scope.zone
-        if (
-            columns.kind is Kind.CLOCK
-            and (columns.start.counts_up or not (columns.date or self._layout.period))
-            and not columns.start.is_clock
-        ):
+        may_be_dated = not columns.start.counts_up and (columns.date or self._layout.period)
+        if columns.kind is Kind.CLOCK and not (may_be_dated or columns.start.is_clock):
             return
         if columns.kind is Kind.CLOCK and columns.date is None:
             find = partial(self._on_any_day, columns)
@@ -131,15 +127,11 @@ class Ways:
             order = "" if not doubtful else " (day first)" if day_first else " (month first)"
             fix = "write dates as 2026-05-01 14:30:00"
             find = partial(self._dated, columns, day_first)
-            yield self._way(
-                f"a date{order} and time, in {zone} unless it says otherwise", fix, mark, find
-            )
+            yield self._way(f"a date{order} and time, by default in {zone}", fix, mark, find)
 
     def _laid_how(self) -> str:
-        files, own, laid = self._layout.files, self._scope.own, self._scope.laid
-        if laid is None:
-            return "time in a sound file that was not given"
-        if own is not None:
+        files = self._layout.files
+        if self._scope.own is not None:
             return "time from the start of the sound file of the same name"
         first = next(iter(files))
         if len(files) == 1:
@@ -157,9 +149,10 @@ class Ways:
         else:
             times = columns.elapsed(row, mark)
         times, file = times.moved(at.elapsed(row, mark).start - times.start), self._file(row)
-        if file is None or self._layout.in_file(file, times.start, times.end) is None:
-            return None
-        # As Raven shows them, a selection may reach into the next file whatever that is.
+        found = None if file is None else _found(times, partial(self._layout.in_file, file))
+        if file is None or found is None or not _is_raven(columns):
+            return found
+        # Raven shows no holes, so a selection goes straight on into whatever file is next.
         return _found(times.moved(self._layout.files[file].start_s), self._layout.laid)
 
     def _in_file(self, columns: TimeColumns, mark: str, row: Row) -> Found | None:
@@ -205,6 +198,10 @@ class Ways:
         if self._scope.files is not None and self._file(row) is None:
             return None
         return _found(times, partial(self._layout.at_times, beside=self._file(row)))
+
+
+def _is_raven(columns: TimeColumns) -> bool:
+    return columns.start.name.lower() == "begin time (s)"
 
 
 def _found(times: Times, locate: Callable[[float, float], Extent | None]) -> Found | None:

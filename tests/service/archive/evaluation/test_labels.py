@@ -60,6 +60,9 @@ SAME_BOATS = {
     "Audacity's numbered labels": "100.5\t160.5\t1\n1230\t1320.25\t2\n",
     "Audacity's words for columns": "100.5\t160.5\tstart\n1230\t1320.25\tend\n",
     "spaces": "100.5  160.5  small boat\n1230 1320.25 boat\n",
+    "spaces and commas": "100,5 160,5 boat\n1230,0 1320,25 boat\n",
+    "numbered events": "event,start,end,class\n1,100.5,160.5,boat\n2,700,710,fish\n"
+    "3,1230,1320.25,average boat\n",
     "no header": f"{A},100.5,160.5\n{C},30,120.25\n",
     "Raven's two views and channels": f"{RAVEN}\tAnnotation\n"
     + "".join(
@@ -211,7 +214,7 @@ def test_a_folder_of_tables_is_matched_to_the_sound_by_name(read, caplog):
     }
     assert read(tables) == BOATS
     (stray,) = read.labels.strays
-    assert stray.table.name.startswith("reef_20260305") and "was not given" in stray.why
+    assert stray.table.name.startswith("reef_20260305") and "has this table's name" in stray.why
     assert "README.txt is passed over" in caplog.text
     assert re.search(rf"1 sound file\(s\) have no labels of their own.*{B}", caplog.text)
 
@@ -227,6 +230,12 @@ def test_a_boat_that_is_cut_by_a_file_s_edge_is_one_but_not_across_a_long_hole(r
         f"{C}.txt": "0\t10\tboat\n",
     }
     assert read(tables) == [(A, 550, 70), (B, 580, 20), (C, 0, 10)]
+
+
+def test_a_length_counts_a_hole_unless_it_is_raven_s(read):
+    assert read(f"file,offset_s,duration_s\n{B},590,620\n") == [(B, 590, 620)]
+    row = f"1\tS\t1\t1190\t1210\t0\t9\t{B}\t590"
+    assert read(f"{RAVEN}\tBegin File\tFile Offset (s)\n{row}") == [(B, 590, 620)]
 
 
 def test_files_of_one_name_are_told_apart_by_their_folders(read, tmp_path):
@@ -255,7 +264,8 @@ def test_point_labels_are_marked(read):
 def test_a_text_that_is_not_known_is_a_boat_only_if_asked_or_if_no_other_sound_is_named(
     read, caplog
 ):
-    text = "start,end,label,code\n100.5,160.5,boat,7\n700,710,whale and no Maria,2\n1230,1320.25,Maria II,7\n"
+    text = "start,end,label,code\n100.5,160.5,boat,7\n"
+    text += "700,710,fish not Maria,2\n1230,1320.25,Maria II,7\n"
     assert read(text) == BOATS[:1] and "'Maria II' is not taken as a boat" in caplog.text
     assert read(text, "boat", "maria") == read(text, "Code=7") == BOATS
     assert len(read(text, "*")) == 3
