@@ -81,7 +81,7 @@ def evaluate(
     zone = parse_zone(name) if (name := labels_timezone or timezone) else UTC
     check_plot(plot)
     catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
-    layout = Layout(catalogue.recordings)
+    layout = Layout(catalogue)
     # Before the audio, so that a slip in the labels does not cost an hour.
     truth = gather_labels(labels, layout, boat or [], zone) if labels else None
     present = settings.detector.sensitivity

@@ -1,7 +1,6 @@
 """One axis of seconds for all of a catalogue, and the ways in which people name a place on it."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import accumulate
 from pathlib import Path
@@ -10,7 +9,8 @@ from typing import NamedTuple
 from hydroseg.dsp import RATE
 
 from ...errors import UsageError
-from ...recordings.recording import OVERLAP_S, Recording
+from ...recordings.catalogue import Catalogue
+from ...recordings.recording import OVERLAP_S
 
 _OVERSHOOT_S = 1.0  # a label drawn this far past its file does not speak of the next recording
 _APART_S = 86_400  # between recordings, so that no label's margin reaches into the next
@@ -37,6 +37,7 @@ class _Piece(NamedTuple):
     axis_s: float
     laid_s: float  # in all the files laid end to end, as an audio editor shows them
     length_s: float
+    shown_s: float  # more than its length where it runs into the next file, which is read instead
     time: datetime | None
 
 
@@ -46,7 +47,9 @@ class Layout:
     The methods that find a label give None if it lies outside the audio.
     """
 
-    def __init__(self, recordings: Sequence[Recording]) -> None:
+    def __init__(self, catalogue: Catalogue) -> None:
+        recordings = catalogue.recordings
+        self.copies = catalogue.copies
         lengths = (recording.length / RATE + _APART_S for recording in recordings)
         self.origins_s = list(accumulate(lengths, initial=0.0))
         """Where each recording begins on the axis."""
@@ -55,16 +58,25 @@ class Layout:
         """Where each file lies when they are laid end to end, in that order."""
         laid_s = 0.0
         for number, recording in enumerate(recordings):
-            for placed in recording.files:
-                path, length_s = placed.file.path, (placed.end - placed.start) / RATE
-                axis_s = self.origins_s[number] + placed.start / RATE
-                self._pieces.append(
-                    _Piece(path, number, axis_s, laid_s, length_s, placed.start_time)
-                )
-                first_s = self.files[path].start_s if path in self.files else laid_s
-                laid_s += length_s
-                self.files[path] = Extent(first_s, laid_s)
-        self.audio_s = laid_s
+            for pieces in recording.by_file():
+                file = pieces[0].file
+                stops_s = [*(placed.offset_s for placed in pieces[1:]), file.duration_s]
+                self._pieces += [
+                    _Piece(
+                        file.path,
+                        number,
+                        self.origins_s[number] + placed.start / RATE,
+                        laid_s + placed.offset_s,
+                        placed.duration_s,
+                        stop_s - placed.offset_s,
+                        placed.start_time,
+                    )
+                    for placed, stop_s in zip(pieces, stops_s, strict=True)
+                ]
+                self.files[file.path] = Extent(laid_s, laid_s + file.duration_s)
+                laid_s += file.duration_s
+        self.laid_s = laid_s
+        self.audio_s = sum(recording.audio_s for recording in recordings)
         self._dated = sorted(
             (piece.time.timestamp(), index)
             for index, piece in enumerate(self._pieces)
@@ -90,10 +102,10 @@ class Layout:
 
     def laid(self, start_s: float, end_s: float) -> Extent | None:
         """Find seconds that count through all the files laid end to end."""
-        if end_s < 0 or start_s >= self.audio_s:
+        if end_s < 0 or start_s >= self.laid_s:
             return None
         start_s = max(start_s, 0.0)
-        first = bisect_right(self._pieces, start_s + 1e-6, key=_laid_s) - 1
+        first = max(0, bisect_right(self._pieces, start_s + 1e-6, key=_laid_s) - 1)
         last = max(first, bisect_left(self._pieces, end_s - 1e-6, key=_laid_s) - 1)
         head, tail = self._pieces[first], self._pieces[last]
         if tail.recording != head.recording and end_s - tail.laid_s < _OVERSHOOT_S:
@@ -142,7 +154,7 @@ class Layout:
 
 def _between(head: _Piece, start_s: float, tail: _Piece, end_s: float) -> Extent:
     start_s = head.axis_s + max(start_s, 0.0)
-    return Extent(start_s, max(start_s, tail.axis_s + min(end_s, tail.length_s)))
+    return Extent(start_s, max(start_s, tail.axis_s + min(end_s, tail.shown_s)))
 
 
 def _axis_s(piece: _Piece) -> float:

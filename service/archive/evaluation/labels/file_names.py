@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import takewhile
 from pathlib import Path
 
@@ -17,9 +17,12 @@ class FileNames:
     So case, the folders above and the ending all may differ, where that leaves one file.
     """
 
-    def __init__(self, paths: Iterable[Path]) -> None:
+    def __init__(self, paths: Iterable[Path], copies: Mapping[Path, Path]) -> None:
+        """Each of the `copies` stands for the file that is read in its place."""
+        self._read = {path: path for path in paths}
+        self._read |= {copy: kept for copy, kept in copies.items() if kept in self._read}
         self._by_stem: dict[str, list[Path]] = defaultdict(list)
-        for path in paths:
+        for path in self._read:
             self._by_stem[_key(path.stem)].append(path)
 
     def named(self, text: str, table: Path) -> Path | None:
@@ -28,7 +31,7 @@ class FileNames:
         for spelling in (name, name.removeprefix("'")):  # which keeps a spreadsheet from running it
             stem = spelling.rpartition(".")[0] if is_sound_name(spelling) else spelling
             if paths := self._by_stem.get(stem):
-                return _likeliest(paths, spelling, folders, table)
+                return self._likeliest(paths, spelling, folders, table)
         return None
 
     def beside(self, table: Path) -> Path | None:
@@ -42,10 +45,23 @@ class FileNames:
                 # reef_2.txt is the table of another file than reef.wav.
                 if paths and not re.search(r"\d", re.sub("mp3|w64|rf64", "", rest)):
                     ending = re.match(r"\.\w+", name[cut:])
-                    return _likeliest(
+                    return self._likeliest(
                         paths, name[start:cut] + (ending[0] if ending else ""), [], table
                     )
         return None
+
+    def _likeliest(self, paths: list[Path], name: str, folders: list[str], table: Path) -> Path:
+        near = [_key(part) for part in table.absolute().parent.parts]
+
+        def fit(path: Path) -> tuple[int, bool, int]:
+            own = [_key(part) for part in path.absolute().parent.parts]
+            return _shared(own, folders), _key(path.name) == name, _shared(own, near)
+
+        best = max(map(fit, paths))
+        chosen, *rivals = dict.fromkeys(self._read[path] for path in paths if fit(path) == best)
+        if rivals:
+            raise ValueError(f"may be {chosen} or {rivals[0]}")
+        return chosen
 
 
 def named_files(table: Table, names: FileNames) -> dict[int, Path | None] | None:
@@ -73,18 +89,6 @@ def named_files(table: Table, names: FileNames) -> dict[int, Path | None] | None
                 break
         files[row.line] = known[cell]
     return files
-
-
-def _likeliest(paths: list[Path], name: str, folders: list[str], table: Path) -> Path:
-    def fit(path: Path) -> tuple[int, bool, int]:
-        own = [_key(part) for part in path.absolute().parent.parts]
-        near = [_key(part) for part in table.absolute().parent.parts]
-        return _shared(own, folders), _key(path.name) == name, _shared(own, near)
-
-    best, *rivals = sorted(paths, key=fit, reverse=True)
-    if rivals and fit(rivals[0]) == fit(best):
-        raise ValueError(f"may be {best} or {rivals[0]}")
-    return best
 
 
 def _shared(one: list[str], other: list[str]) -> int:

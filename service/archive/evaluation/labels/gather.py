@@ -49,7 +49,7 @@ def gather_labels(
     paths: Sequence[Path], layout: Layout, chosen: Sequence[str], zone: tzinfo
 ) -> Labels:
     """`paths` are label files or folders of them. Raises UsageError."""
-    names = FileNames(layout.files)
+    names = FileNames(layout.files, layout.copies)
     expected = [*BOAT_WORDS, *chosen, *(path.stem for path in layout.files)]
     sources = find_sources(paths, layout, names, expected)
     annotations = [annotate(source.table, chosen) for source in sources]

@@ -45,10 +45,10 @@ def find_sources(
 
     # Raven names the table of a sequence after its first file, so seconds may run on from there.
     starts = sorted({layout.files[own].start_s for _, own in tables if own})
-    ends = dict(zip(starts, [*starts[1:], layout.audio_s], strict=False))
+    ends = dict(zip(starts, [*starts[1:], layout.laid_s], strict=False))
     # Among tables that are named after their sound, one that fits none is for sound that we lack.
     alone = len(tables) == 1 or (not starts and len(layout.files) == 1)
-    everything = Extent(0.0, layout.audio_s) if alone else None
+    everything = Extent(0.0, layout.laid_s) if alone else None
     return [
         Source(table, own, Extent(at := layout.files[own].start_s, ends[at]) if own else everything)
         for table, own in tables

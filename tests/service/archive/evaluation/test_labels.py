@@ -21,9 +21,9 @@ RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\t
 
 
 def layout_of(folder, *names, seconds=600):
-    rng = np.random.default_rng(0)
-    paths = [write(folder / name, rng.normal(0, 0.01, seconds * 100), 100) for name in names]
-    return Layout(Catalogue(paths, 1, TimeOptions(UTC)).recordings)
+    noise = np.random.default_rng(0).integers(-300, 300, seconds * 100, np.int16)
+    paths = [write(folder / name, noise, 100) for name in names]
+    return Layout(Catalogue(paths, 1, TimeOptions(UTC)))
 
 
 @pytest.fixture(scope="module")
@@ -236,6 +236,17 @@ def test_a_length_counts_a_hole_unless_it_is_raven_s(read):
     assert read(f"file,offset_s,duration_s\n{B},590,620\n") == [(B, 590, 620)]
     row = f"1\tS\t1\t1190\t1210\t0\t9\t{B}\t590"
     assert read(f"{RAVEN}\tBegin File\tFile Offset (s)\n{row}") == [(B, 590, 620)]
+
+
+def test_times_run_on_as_an_editor_shows_files_that_overlap(read, tmp_path):
+    layout = layout_of(tmp_path, A, B, seconds=604)
+    assert read("602\t603\tboat\n704\t714\tboat\n", layout=layout) == [(B, 2, 1), (B, 100, 10)]
+
+
+def test_a_label_may_name_a_copy_that_is_not_read(read, tmp_path):
+    layout = layout_of(tmp_path, f"raw/{A}", f"packed/{A[:-3]}flac")
+    ((copy, kept),) = layout.copies.items()
+    assert read(f"path,start,end\n{copy},5,9\n", layout=layout) == [(kept.name, 5, 4)]
 
 
 def test_files_of_one_name_are_told_apart_by_their_folders(read, tmp_path):
