@@ -1,44 +1,65 @@
-"""The live source: keeps a capture process running, whatever the device does."""
+"""The live source: keeps a capture process running, whatever the input does."""
 
 import logging
 import time
+from typing import Any
 
+from ..audio.resample import RATE
 from ..audio.ring import Ring
 from ..audio.source import Item
-from ..errors import cause
+from ..errors import Failure, cause
+from ..settings.capture import CaptureSettings
+from .backoff import Backoff
 from .child import CaptureProcess
-from .clock import SampleClock
-from .devices import NoPortAudio
+from .clock import Clock, SampleClock
+from .stream_clock import StreamClock
 
 _log = logging.getLogger(__name__)
 
 STALL_S = 3.0
 OPEN_S = 8.0  # for a new process to give audio. It grows, in case the board is merely slow
 _MAX_OPEN_S = 30.0
-_RETRY_S = 1.5
+_IDLE_S = 1.0
 _WALL_STEP_S = 0.05
 
 
+def stall_s(settings: CaptureSettings) -> float:
+    """How long the input may give nothing."""
+    return settings.stall_s if settings.is_stream else STALL_S
+
+
 class LiveSource:
-    """A `Source` that replaces its capture process when that ends or stalls."""
+    """A `Source` that replaces its capture process when that ends or stalls.
 
-    finished = False
+    The input is the stream that `settings` names, or else the card `device`.
+    """
 
-    def __init__(self, ring: Ring, device: str | None, channel: int) -> None:
-        self._job = (ring, device, channel)
-        self._ring = ring
-        self._clock = SampleClock(time.monotonic())
+    def __init__(
+        self, ring: Ring, device: str | None, channel: int, settings: CaptureSettings | None = None
+    ) -> None:
+        self._ring, self._device, self._channel = ring, device, channel
+        self._settings = settings = settings or CaptureSettings()
+        now = time.monotonic()
+        self._clock: Clock = (
+            StreamClock(now, ring.capacity / RATE / 3) if settings.is_stream else SampleClock(now)
+        )
         self._epoch = time.time() - time.monotonic()
         self._child: CaptureProcess | None = None
+        self._is_searching = False  # whether the child is waiting for its card
         self._deadline = 0.0  # for the child to report, or with no child, to start one
-        self._open_s = OPEN_S
+        self._stall_s, self._open_s, self._backoff = stall_s(settings), OPEN_S, Backoff()
         self._has_flowed = False
+        self.finished = False
+        """Only standard input ever comes to an end."""
+        self.identity: str | None = None
+        """Names the input once it has been opened, however the cards are numbered."""
         self.problem: str | None = None
         self.restarts = 0
         self._start()
 
     def wait_for(self) -> tuple[int | None, float]:
-        return self._child.pipe if self._child else None, 0.25
+        wait_s = min(_IDLE_S, max(0.01, self._deadline - time.monotonic()))
+        return self._child.pipe if self._child else None, wait_s
 
     def epoch(self) -> float:
         # It is held still between steps of the wall clock, so that one boundary has one time.
@@ -51,25 +72,28 @@ class LiveSource:
         now, items = time.monotonic(), []
         if self._child is not None:
             items = self._listen(self._child, now)
-        elif now >= self._deadline:
+        if self._child is None or self._is_searching:
+            items += self._clock.flush()
+            items += self._clock.outage(self._clock.lost_until(now), self._ring.written)
+        if self._child is None and now >= self._deadline:
             self.restarts += 1
             self._start()
-        if self._child is None:
-            items += self._clock.outage(now, self._ring.written)
         return items
 
     def close(self) -> list[Item]:
-        if self._child is not None:
-            self._child.kill()
-            self._child = None
+        self._kill()
         if self.problem is not None:
             return self._clock.outage(time.monotonic(), self._ring.written)
         return self._clock.flush()
 
     def _start(self) -> None:
         try:
-            self._child = CaptureProcess(*self._job)
-            self._deadline = time.monotonic() + self._open_s
+            self._child = CaptureProcess(
+                self._ring, self._device, self._channel, self._settings, self._clock.reached
+            )
+            # A stream says nothing until its first burst has come.
+            first_s = self._stall_s if self._settings.is_stream else 0.0
+            self._deadline = time.monotonic() + self._open_s + first_s
         except OSError as error:
             self._fail(f"can't start the capture process: {cause(error)}")
 
@@ -78,32 +102,59 @@ class LiveSource:
         for report in child.reports():
             if "stop" in report:
                 items += self._clock.arrived(report["stop"], report["at"], report["overflow"])
-                self._deadline, self._has_flowed = now + STALL_S, True
-                if self.problem is not None:
-                    _log.info("audio is flowing again")
-                self.problem = None
-            elif "opened" in report:
-                _log.info(
-                    "capturing from %(opened)r at %(rate)d Hz, %(channels)d channel(s)", report
-                )
-                self._deadline = now + STALL_S
-            elif report["fatal"]:
-                raise NoPortAudio(report["error"])
+                self._flowing(now)
             else:
-                self._fail(report["error"])
+                self._note(report, now)
+            if self._child is None or self.finished:
                 return items
         if child.ended:
             self._fail("the capture process ended")
         elif now >= self._deadline:
             if not self._has_flowed:
                 self._open_s = min(1.5 * self._open_s, _MAX_OPEN_S)
-            self._fail("the device has stalled, and gives no audio")
+            what = "stream" if self._settings.is_stream else "device"
+            self._fail(f"the {what} has stalled, and gives no audio")
         return items
 
+    def _flowing(self, now: float) -> None:
+        self._deadline, self._has_flowed = now + self._stall_s, True
+        if self.problem is not None:
+            _log.info("audio is flowing again")
+            self.problem, self._backoff = None, Backoff()
+
+    def _note(self, report: dict[str, Any], now: float) -> None:
+        if "opened" in report:
+            _log.info("capturing from %(opened)r at %(rate)d Hz, %(channels)d channel(s)", report)
+            self.identity = f"{report['identity']}, channel {self._channel}"
+            self.restarts += self._is_searching
+            self._deadline, self._is_searching = now + self._stall_s, False
+        elif "warning" in report:
+            _log.warning("%s", report["warning"])
+        elif "finished" in report:
+            _log.warning("standard input has ended, and so does this run")
+            self.finished = True
+        elif report["fatal"]:
+            raise Failure(report["error"])
+        elif "retry_s" in report:
+            self._set_problem(report["error"])
+            self.restarts += self._is_searching
+            self._deadline, self._is_searching = now + report["retry_s"] + self._open_s, True
+        else:
+            self._fail(report["error"])
+
     def _fail(self, problem: str) -> None:
+        self._set_problem(problem)
+        self._kill()
+        # Whoever writes to standard input is held up while nobody reads it.
+        wait_s = self._backoff.next_s(0.0) if self._settings.stdin else self._backoff.next_s()
+        self._deadline = time.monotonic() + wait_s
+
+    def _set_problem(self, problem: str) -> None:
         if problem != self.problem:
             _log.warning("%s. Trying again until it works", problem)
+        self.problem = problem
+
+    def _kill(self) -> None:
         if self._child is not None:
             self._child.kill()
-        self._child, self.problem = None, problem
-        self._deadline = time.monotonic() + _RETRY_S
+        self._child, self._is_searching = None, False
