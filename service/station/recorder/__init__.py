@@ -1,0 +1,1 @@
+"""Continuous recording. It is imported only when it is on."""
