@@ -7,7 +7,7 @@ PIP := $(VENV)/$(INSTALL)
 # A strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find dsp protocols service -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 EDITABLE := --config-settings editable_mode=strict -e
-LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git ffmpeg
+LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git ffmpeg flac
 # Between them these use every dependency.
 LOWEST_TESTS := tests/release tests/test_portability.py tests/service/settings
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,7 @@ from typer import Argument, Option
 from .terminal import track_files
 
 if TYPE_CHECKING:
-    from ..recordings.catalogue import Catalogue
+    from ..recordings.catalogue import Catalogue, Spread
 
 ConfigFile = Annotated[
     Path | None, Option("--config", "-c", metavar="FILE", help="A TOML configuration file.")
@@ -56,7 +57,8 @@ Paths = Annotated[
 Timezone = Annotated[
     str | None,
     Option(
-        metavar="ZONE", help="Of the times in file names: -03:00, or Europe/Lisbon.  [default: UTC]"
+        metavar="ZONE",
+        help="Of times that state no zone: -03:00, or Europe/Lisbon.  [default: UTC]",
     ),
 ]
 TimeFormat = Annotated[
@@ -91,12 +93,17 @@ def open_catalogue(
     timezone: str | None,
     time_format: str | None,
     start_time: str | None,
+    spread: "Spread" = map,
 ) -> "Catalogue":
     from ..recordings.catalogue import Catalogue
     from ..recordings.naming import TimeOptions, format_pattern, parse_time, parse_zone
+    from ..recordings.overview import summary
 
     zone = None if timezone is None else parse_zone(timezone)
     start = None if start_time is None else parse_time(start_time, "--start-time", zone)
     if time_format is not None:
         format_pattern(time_format)
-    return Catalogue(paths, channel, TimeOptions(zone, time_format, start), track_files)
+    options = TimeOptions(zone, time_format, start)
+    catalogue = Catalogue(paths, channel, options, track_files, spread)
+    logging.getLogger(__name__).info("%s", summary(catalogue))
+    return catalogue

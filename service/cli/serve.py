@@ -57,7 +57,7 @@ def run(
     with Worker(
         settings,
         "live",
-        lambda ring: LiveSource(ring, settings.device, settings.channel),
+        lambda ring: LiveSource(ring, settings.device, settings.channel, settings.capture),
         Printer(as_json),
     ) as worker:
         worker.run(stop)

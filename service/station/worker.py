@@ -86,6 +86,13 @@ class Worker:
                 self._processor,
                 DiskWatch(config.state_dir, metrics.disk_free),
             ]
+            if config.recorder.enabled and kind == "live":
+                from .recorder.tap import Recorder
+
+                recorder = Recorder(config, stream, self._timeline, metrics.registry)
+                stack.callback(recorder.close)
+                self._processor.taps.append(recorder)
+                parts.append(recorder)
             self._heartbeat = Heartbeat(parts, health, outlet.send)
             self._stack = stack.pop_all()
         self._last_run_open = kind == "live"
