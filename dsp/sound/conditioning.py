@@ -5,13 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Floats, Indices, Samples, fused_kernel, leaf_kernel, summing_kernel
+from ..jit import Floats, Indices, Samples, fused_kernel, inner_kernel, leaf_kernel, summing_kernel
 from .ticks import FRAME, FRAME_RATE, INVALID, RATE, SILENT, SOUND
 
 SILENT_RUN = RATE // 10  # equal samples in a row; very quiet 16-bit audio has shorter runs
 CLIP_LEVEL = 0.99
 _ABSURD = 1e12  # no recorder gives more, and the power would overflow float32
-_CLIP_BITS, _ABSURD_BITS = np.array([CLIP_LEVEL, _ABSURD], np.float32).view(np.int32)
 
 
 def butterworth(cutoff_hz: float, highpass: bool) -> Floats:
@@ -26,13 +25,14 @@ def butterworth(cutoff_hz: float, highpass: bool) -> Floats:
     return np.array(rows)
 
 
-@leaf_kernel
-def _largest_bits(bits: NDArray[np.int32], start: int, stop: int) -> np.int32:
-    """Less their sign, floats sort as their bits do, with NaN on top. And integers vectorise."""
+@inner_kernel
+def _largest(audio: Samples, start: int, stop: int) -> np.float32:
+    """The largest magnitude, or NaN. Magnitudes sort as their bits do, and integers vectorise."""
     largest = np.int32(0)
     for position in range(start, stop):
-        largest = max(largest, np.int32(bits[np.uint64(position)] & 0x7FFFFFFF))
-    return largest
+        bits = np.float32(audio[np.uint64(position)]).view(np.int32)
+        largest = max(largest, np.int32(bits & 0x7FFFFFFF))
+    return np.int32(largest).view(np.float32)
 
 
 @leaf_kernel
@@ -43,15 +43,16 @@ def classify(
 
     The audio outside that range only serves to measure runs of equal samples that cross into it.
     """
-    bits = audio.view(np.int32)
     for frame in range(-(-(stop - start) // FRAME)):
         low = start + frame * FRAME
         high = min(low + FRAME, stop)
-        largest = _largest_bits(bits, low, high)
-        state[frame] = SOUND if largest < _ABSURD_BITS else INVALID
-        if _CLIP_BITS <= largest < _ABSURD_BITS:
+        largest = _largest(audio, low, high)
+        state[frame] = SOUND if largest < np.float32(_ABSURD) else INVALID
+        if state[frame] == SOUND and largest >= np.float32(CLIP_LEVEL):
+            count = 0
             for position in range(low, high):
-                clipped[frame // FRAME_RATE] += abs(audio[position]) >= np.float32(CLIP_LEVEL)
+                count += abs(audio[np.uint64(position)]) >= np.float32(CLIP_LEVEL)
+            clipped[frame // FRAME_RATE] += count
     # A long run must cover one of these probes.
     high = 0
     for probe in range(0, len(audio), SILENT_RUN // 2):
@@ -72,14 +73,13 @@ def classify(
 @summing_kernel
 def measure(audio: Samples, count: int, power: Samples, peak: Samples) -> None:
     """The mean square and the peak of each frame of audio[:count]."""
-    bits, peak_bits = audio.view(np.int32), peak.view(np.int32)
     for frame in range(-(-count // FRAME)):
         low = frame * FRAME
         high = min(low + FRAME, count)
         total = np.float32(0)
         for position in range(low, high):
             total += audio[np.uint64(position)] ** 2
-        power[frame], peak_bits[frame] = total / (high - low), _largest_bits(bits, low, high)
+        power[frame], peak[frame] = total / (high - low), _largest(audio, low, high)
 
 
 @fused_kernel

@@ -1,8 +1,10 @@
 """The band powers and the fine spectrum of each second."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..jit import Samples, summing_kernel
 from .ticks import BAND_EDGES_HZ, BIN_HZ, FINE_BINS, LEAST_POWER, RATE, SLICE, SLICE_RATE
@@ -19,7 +21,7 @@ class Spectrometer:
     """Keeps its room from call to call: fresh pages would cost as much as the transform."""
 
     def __init__(self, most_s: int) -> None:
-        self._spectra = np.empty((most_s * SLICE_RATE, SLICE // 2 + 1), np.complex64)
+        self._spectra: NDArray[Any] = np.empty((most_s * SLICE_RATE, SLICE // 2 + 1), np.complex64)
 
     def measure(self, audio: Samples) -> tuple[Samples, Samples]:
         """A tick's `bands` and `fine_db` for each whole second of `audio`, which it overwrites."""
