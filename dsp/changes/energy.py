@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike, NDArray
 
-from ..jit import Floats, leaf_kernel, summing_kernel
+from ..jit import Floats, inner_kernel, leaf_kernel, summing_kernel
 
 _READ_IN_PLACE = [np.dtype(name) for name in ("float64", "float32", "int16", "int32")]
 # 16 bytes for 128 samples is 6% of an int16 signal. Short signals afford finer blocks.
@@ -24,7 +24,7 @@ class Energy(NamedTuple):
     """
 
     address: int
-    stride: int
+    stride: int  # in values
     dtype: int  # position in _READ_IN_PLACE
     length: int
     weight: float  # how many audio samples each value stands for
@@ -49,7 +49,7 @@ def index(y: ArrayLike, weight: float = 1.0) -> tuple[NDArray[Any], Energy]:
     quiet = samples[max(0, quietest - _FLOOR_SAMPLES) : quietest + _FLOOR_SAMPLES]
     floor = max(_floor(quiet), total * 1e-250) if total else 1.0
     dtype = _READ_IN_PLACE.index(samples.dtype)
-    address, stride = samples.ctypes.data, samples.strides[0]
+    address, stride = samples.ctypes.data, samples.strides[0] // samples.itemsize
     return samples, Energy(
         address, stride, dtype, len(samples), float(weight), floor, bits, running
     )
@@ -74,7 +74,8 @@ def _as_signal(y: ArrayLike) -> NDArray[Any]:
         )
     if samples.dtype.kind not in "iuf":
         raise ValueError(f"y must hold real numbers, but has dtype {samples.dtype}")
-    return samples if samples.dtype in _READ_IN_PLACE else samples.astype(np.float64)
+    in_place = samples.dtype in _READ_IN_PLACE and samples.strides[0] % samples.itemsize == 0
+    return samples if in_place else samples.astype(np.float64)
 
 
 @summing_kernel
@@ -106,45 +107,68 @@ def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[floa
     return high, quietest
 
 
-def _define_load(context: Any, address: Any, dtype: Any) -> Any:
+def _define_load(context: Any, address: Any, offset: Any, dtype: Any) -> Any:
     def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = target.get_value_type(signature.return_type).as_pointer()
-        return builder.load(builder.inttoptr(arguments[0], pointer), align=1)
+        first = builder.inttoptr(arguments[0], pointer)
+        return builder.load(builder.gep(first, [arguments[1]], inbounds=True), align=1)
 
-    return dtype.instance_type(types.intp, dtype), generate
+    return dtype.instance_type(types.intp, types.intp, dtype), generate
 
 
 _load = intrinsic(_define_load)
+
+
+@inner_kernel
+def square(signal: Energy, position: int) -> float:
+    """Of one value, without the floor."""
+    address, offset = signal.address, position * signal.stride
+    value: float
+    if signal.dtype == 0:
+        value = _load(address, offset, np.float64)
+    elif signal.dtype == 1:
+        value = np.float64(_load(address, offset, np.float32))
+    elif signal.dtype == 2:
+        value = np.float64(_load(address, offset, np.int16))
+    else:
+        value = np.float64(_load(address, offset, np.int32))
+    return value * value
 
 
 @summing_kernel
 def _read_squares(signal: Energy, start: int, stop: int) -> float:
     total = 0.0
     for position in range(start, stop):
-        address = signal.address + position * signal.stride
-        if signal.dtype == 0:
-            value = _load(address, np.float64)
-        elif signal.dtype == 1:
-            value = np.float64(_load(address, np.float32))
-        elif signal.dtype == 2:
-            value = np.float64(_load(address, np.int16))
-        else:
-            value = np.float64(_load(address, np.int32))
-        total += value * value
-    return total
+        total += square(signal, position)
+    return total + signal.floor * (stop - start)
+
+
+@inner_kernel
+def over_blocks(signal: Energy, first: int, last: int) -> float:
+    """The sum of squares from the start of block `first` to that of `last`, floor included."""
+    running, low, high = signal.running, np.uint64(first), np.uint64(last)
+    whole: float = (running[high, 0] - running[low, 0]) + (running[high, 1] - running[low, 1])
+    return (whole if whole > 0 else 0.0) + signal.floor * ((last - first) << signal.block_bits)
 
 
 @leaf_kernel
 def between(signal: Energy, start: int, stop: int) -> float:
     """The sum of squares of [start, stop), floor included. Fastest between block edges."""
     bits = signal.block_bits
+    if (start | stop) & (
+        (1 << bits) - 1
+    ):  # apart, so that the other case is small enough to inline
+        return _between_any(signal, start, stop)
+    return over_blocks(signal, start >> bits, stop >> bits)
+
+
+@inner_kernel
+def _between_any(signal: Energy, start: int, stop: int) -> float:
+    bits = signal.block_bits
     first, last = (start + (1 << bits) - 1) >> bits, stop >> bits
-    total = signal.floor * (stop - start)
     if first > last:
-        return total + _read_squares(signal, start, stop)
-    running = signal.running
-    whole = (running[last, 0] - running[first, 0]) + (running[last, 1] - running[first, 1])
-    total += max(whole, 0.0)
+        return _read_squares(signal, start, stop)
+    total = over_blocks(signal, first, last)
     if start < first << bits:
         total += _read_squares(signal, start, first << bits)
     if last << bits < stop:

@@ -1,17 +1,17 @@
 """Where a stretch most probably changes: the posterior over cuts, and its exact mode."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..jit import Floats, kernel
+from ..jit import Floats, inline_kernel, inner_kernel, kernel
+from .bounds import Terms, best_hope, corner, is_open, terms_at
 from .energy import Energy, between, index
 
-_STIRLING_FROM = 32.0
-_WIDE_RUNS = 63
-_HALF_LOG_2PI = math.log(2 * math.pi) / 2
+_WIDE_RUNS = 127
+_NARROW_RUN = 128  # values. Up to here, reading them all is quicker than halving the run
+# Each run that is divided leaves one more waiting: the wide ones, and those on one way down.
+_MOST_RUNS = 2 * _WIDE_RUNS + 64 + _NARROW_RUN
+_TERMS = len(Terms._fields)
 
 
 def log_posterior(y: ArrayLike) -> Floats:
@@ -34,86 +34,88 @@ def _curve(signal: Energy) -> Floats:
     curve = np.empty(signal.length)
     curve[0] = -np.inf
     for cut in range(1, signal.length):
-        half0, half1 = cut / 2, (signal.length - cut) / 2
         left, right = between(signal, 0, cut), between(signal, cut, signal.length)
-        gammas = _log_gamma(half0) + _log_gamma(half1)
-        curve[cut] = gammas - half0 * math.log(left) - half1 * math.log(right)
+        terms = terms_at(cut, 0, signal.length, 1.0, left, right)
+        curve[cut] = corner(terms, terms)
     return curve
-
-
-@kernel
-def _log_gamma(x: float) -> float:
-    if x < _STIRLING_FROM:
-        return math.lgamma(x)
-    inverse = 1 / x  # Stirling's series is good to 3e-11 here, and several times faster
-    return (x - 0.5) * math.log(x) - x + _HALF_LOG_2PI + inverse * (1 / 12 - inverse**2 / 360)
-
-
-class _Cut(NamedTuple):
-    """A cut with its terms of the log posterior, which the bounds on both sides reuse."""
-
-    at: int
-    half0: float  # half the count on the left
-    half1: float
-    gammas: float
-    left: float  # the energy on the left
-    right: float
-    log_left: float
-    log_right: float
-
-
-@kernel
-def _cut(at: int, start: int, stop: int, weight: float, left: float, right: float) -> _Cut:
-    half0, half1 = (at - start) * weight / 2, (stop - at) * weight / 2
-    gammas = _log_gamma(half0) + _log_gamma(half1)
-    return _Cut(at, half0, half1, gammas, left, right, math.log(left), math.log(right))
-
-
-@kernel
-def _corner(counts: _Cut, energies: _Cut) -> float:
-    """The log posterior with one cut's counts and another's energies."""
-    return counts.gammas - counts.half0 * energies.log_left - counts.half1 * energies.log_right
 
 
 @kernel
 def mode(signal: Energy, start: int, stop: int, first: int, last: int, step: int) -> int:
     """The most probable cut of [start, stop) among multiples of `step` in [first, last], or -1.
 
-    Branch and bound. The log posterior is convex in (count, energy) left of the cut, so over a
-    run of cuts it stays under the highest corner of their box. Two corners are the run's ends,
-    and the other two pair the counts at one end with the energies at the other.
+    Branch and bound: divide each run of cuts that may hold a better one, until none is left.
     """
     first, last = -(-first // step) * step, last // step * step
     if first > last:
         return -1
-    weight, bits = signal.weight, signal.block_bits
-    low = _cut(
-        first, start, stop, weight, between(signal, start, first), between(signal, first, stop)
-    )
-    high = _cut(
-        last, start, stop, weight, between(signal, start, last), between(signal, last, stop)
-    )
-    best, best_at = _corner(low, low), first
-    if _corner(high, high) > best:
-        best, best_at = _corner(high, high), last
+    head, tail = between(signal, start, first), between(signal, last, stop)
+    inner = between(signal, first, last)
+    low = terms_at(first, start, stop, signal.weight, head, inner + tail)
+    high = terms_at(last, start, stop, signal.weight, head + inner, tail)
+    best, best_at = corner(low, low), first
+    if corner(high, high) > best:
+        best, best_at = corner(high, high), last
 
-    # A few wide runs go first, so that a good value is known before any is followed to its samples.
-    runs, taken = [(low, high)], 0
-    while runs:
-        low, high = runs.pop(0 if taken < _WIDE_RUNS else -1)
-        if high.at - low.at <= step or max(_corner(low, high), _corner(high, low)) <= best:
+    # Those from `oldest` up to `filled` wait. In a list they would take a third of the time.
+    runs, oldest = np.empty((_MOST_RUNS, 2, _TERMS)), 0
+    filled = _put_if_open(runs, oldest, low, high, step, best)
+    while oldest < filled:
+        # Some wide runs go first, so that a good cut is known before any is followed down.
+        if oldest < _WIDE_RUNS:
+            slot, oldest = oldest, oldest + 1
+        else:
+            slot = filled = filled - 1
+        low, high = _get(runs, slot)
+        at = _where_to_divide(signal, low, high, step, best)
+        if at < 0:
             continue
-        taken += 1
-        at = (low.at + high.at) >> 1
-        if step > 1:
-            at -= at % step
-        elif high.at - low.at >= 2 << bits:
-            at = at >> bits << bits
         left = low.left + between(signal, low.at, at)
-        middle = _cut(at, start, stop, weight, left, between(signal, at, high.at) + high.right)
-        if _corner(middle, middle) > best:
-            best, best_at = _corner(middle, middle), at
-        uphill = _corner(high, high) > _corner(low, low)
-        runs.append((low, middle) if uphill else (middle, high))
-        runs.append((middle, high) if uphill else (low, middle))
+        right = between(signal, at, high.at) + high.right
+        middle = terms_at(at, start, stop, signal.weight, left, right)
+        if corner(middle, middle) > best:
+            best, best_at = corner(middle, middle), at
+        lower, higher = (low, middle), (middle, high)
+        if corner(low, low) > corner(high, high):
+            lower, higher = higher, lower
+        filled = _put_if_open(runs, filled, lower[0], lower[1], step, best)
+        filled = _put_if_open(runs, filled, higher[0], higher[1], step, best)
     return best_at
+
+
+@inline_kernel
+def _where_to_divide(signal: Energy, low: Terms, high: Terms, step: int, best: float) -> int:
+    """A cut inside a run, or -1 if none there can beat `best`."""
+    middle, width, bits = (low.at + high.at) >> 1, high.at - low.at, signal.block_bits
+    if not is_open(low, high, step, best):
+        return -1
+    if step > 1:
+        return middle - middle % step
+    if width <= _NARROW_RUN:
+        return best_hope(signal, low, high, best)
+    return middle >> bits << bits if width >= 2 << bits else middle  # sums to a block edge are free
+
+
+@inner_kernel
+def _put_if_open(runs: Floats, filled: int, low: Terms, high: Terms, step: int, best: float) -> int:
+    """Add a run after so many, unless it can't beat `best`. Returns how many there are then."""
+    if not is_open(low, high, step, best):
+        return filled
+    _put(runs[np.uint64(filled), 0], low)
+    _put(runs[np.uint64(filled), 1], high)
+    return filled + 1
+
+
+@inner_kernel
+def _put(row: Floats, terms: Terms) -> None:
+    row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = terms
+
+
+@inner_kernel
+def _get(runs: Floats, slot: int) -> tuple[Terms, Terms]:
+    return _terms(runs[np.uint64(slot), 0]), _terms(runs[np.uint64(slot), 1])
+
+
+@inner_kernel
+def _terms(row: Floats) -> Terms:
+    return Terms(int(row[0]), row[1], row[2], row[3], row[4], row[5], row[6], row[7])

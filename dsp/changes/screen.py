@@ -2,8 +2,8 @@
 
 import math
 
-from ..jit import leaf_kernel
-from .energy import Energy, between
+from ..jit import inner_kernel, leaf_kernel
+from .energy import Energy, between, over_blocks
 from .rule import Rule
 
 _SCREEN_CELLS = 8
@@ -26,18 +26,17 @@ def has_excess(signal: Energy, rule: Rule, start: int, stop: int) -> bool:
     return False
 
 
-@leaf_kernel
+@inner_kernel
 def _promising(signal: Energy, rule: Rule, start: int, stop: int, needed: float) -> bool:
     """Whether a cut on a coarse grid comes near to passing."""
-    bits, running = signal.block_bits, signal.running
+    bits = signal.block_bits
     stride = max(1, (stop - start) // _SCREEN_CELLS >> bits)
     first, last = (start + (1 << bits) - 1) >> bits, (stop - 1) >> bits
     count, total = (stop - start) * signal.weight, between(signal, start, stop)
     head = between(signal, start, min(stop, first << bits)) if start < first << bits else 0.0
     per_value, per_energy = 1 / (stop - start), 1 / total
     for block in range((start >> bits) + stride, last + 1, stride):
-        whole = (running[block, 0] - running[first, 0]) + (running[block, 1] - running[first, 1])
-        energy = (head + whole + signal.floor * ((block - first) << bits)) * per_energy
+        energy = (head + over_blocks(signal, first, block)) * per_energy
         length = ((block << bits) - start) * per_value
         excess = abs(energy - length)
         # count excess^2 / (4 spread) is an upper bound on the log likelihood ratio.
@@ -53,6 +52,36 @@ def _promising(signal: Energy, rule: Rule, start: int, stop: int, needed: float)
     return False
 
 
+@inner_kernel
+def _past_even_intervals(
+    signal: Energy, rule: Rule, low: int, stop: int, span: int, needed: float
+) -> int:
+    """From the block edge `low` on, where the first interval that may be promising starts.
+
+    Nearly all are plainly not: no grid point has the least excess that `_promising` could accept.
+    The last interval before `stop` is never passed over.
+    """
+    bits, count = signal.block_bits, span * signal.weight
+    first, blocks = low >> bits, span >> bits
+    cells = min(_SCREEN_CELLS, blocks)
+    stride, per_cell = blocks // cells, 1 / cells
+    # An excess needs excess^2 >= 2 bar spread, and spread >= that of the first grid point - excess.
+    bar = 2 * needed / count
+    least = math.sqrt(bar * (bar + 2 * per_cell * (1 - per_cell))) - bar
+    least = max(least, 2 * rule.sharpness * _SCREEN_SHARE / count)
+    while first + blocks < stop >> bits:
+        total = over_blocks(signal, first, first + blocks)
+        even = most = 0.0
+        for cell in range(1, cells):
+            even += total * per_cell
+            excess = abs(over_blocks(signal, first, first + cell * stride) - even)
+            most = excess if excess > most else most
+        if most >= least * total:
+            break
+        first += blocks // 2
+    return first << bits
+
+
 @leaf_kernel
 def next_promising(
     signal: Energy, rule: Rule, start: int, stop: int, span: int, low: int
@@ -60,6 +89,8 @@ def next_promising(
     """From `low` on, the first promising interval of `span` in [start, stop), or (-1, -1)."""
     needed, bits = -math.log(rule.alpha) * _SCREEN_SHARE, signal.block_bits
     while True:
+        if low >> bits << bits == low:
+            low = _past_even_intervals(signal, rule, low, stop, span, needed)
         high = min(stop, (low >> bits << bits) + span)
         if high == stop:  # the last interval reaches back, to be as long as the others
             low = max(start, min(low, stop - span))

@@ -15,13 +15,14 @@ from .e_values import sharpness_of
 from .energy import Energy, between, index
 from .pelt import pelt_search
 from .rule import Rule, e_values
-from .seeded import seeded_search
+from .seeded import search_up_to, seeded_search
 
 Prior = Literal["laplace", "jeffreys"]
 Search = Literal["seeded", "binary", "pelt"]
 
 PAPER_BETA = 3.3e-5
 PAPER_ALPHA = 0.1
+_PLAINLY = 1.5  # refining seldom drops a third of the cuts
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +86,26 @@ def segment(
     if len(samples) < 2 * min_length:
         return Segmentation([], [], len(samples), level)
     rule = Rule(sharpness, level, int(min_length), int(resolution), bool(adaptive))
-    edges = find_edges(signal, rule, search)
-    dense = len(edges) - 2 >= max(10, len(samples) / 10_000)
-    if dense and alpha is None and (prior, search) == ("jeffreys", "seeded"):
-        # Empirical Bayes: where changes have proved common, one more is less of a surprise.
-        level = min(PAPER_ALPHA, 4 * level)
-        edges = find_edges(signal, rule._replace(alpha=level), search)
+    if alpha is None and (prior, search) == ("jeffreys", "seeded"):
+        edges, level = _search_by_density(signal, rule)
+    else:
+        edges = find_edges(signal, rule, search)
     evidence = edge_evidence(signal, 0.0 if search == "pelt" else sharpness, edges)
     return Segmentation(edges[1:-1], evidence.tolist(), len(samples), level)
+
+
+def _search_by_density(signal: Energy, rule: Rule) -> tuple[list[int], float]:
+    """Empirical Bayes: where changes prove common, one more is less of a surprise.
+
+    Returns the edges and the level that gave them. The first search stops once the changes are
+    plainly dense. The second starts afresh, which finds more than going on from the first.
+    """
+    dense = max(10, signal.length / 10_000)
+    edges = search_up_to(signal, rule, 2 + round(_PLAINLY * dense))
+    if len(edges) - 2 < dense:
+        return edges, rule.alpha
+    level = min(PAPER_ALPHA, 4 * rule.alpha)
+    return seeded_search(signal, rule._replace(alpha=level)), level
 
 
 def default_alpha(prior: Prior, count: float) -> float:

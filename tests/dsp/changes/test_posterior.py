@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from hydroseg.dsp import log_posterior
+from hydroseg.dsp import log_posterior, simulate
 from hydroseg.dsp.changes.energy import between, index
 from hydroseg.dsp.changes.posterior import mode
 
@@ -62,3 +62,20 @@ def test_the_curve_is_the_normalised_formula():
     assert np.exp(curve).sum() == pytest.approx(1)
     assert curve[1:] - curve.max() == pytest.approx(logs - logs.max(), abs=1e-8)
     assert abs(curve.argmax() - 200) < 5
+
+
+@pytest.mark.parametrize("changes", [0, 1, 50])
+def test_the_mode_of_a_million_samples_is_that_of_a_full_scan(changes):
+    y, _ = simulate(1_000_000, changes, seed=changes + 3)
+    _alive, signal = index(y)
+    for start, stop in [(0, len(y)), (1234, 40_007), (500_001, 500_900)]:
+        logs = scan(y[start:stop] ** 2 + signal.floor)
+        found = mode(signal, start, stop, start + 1, stop - 1, 1)
+        assert logs[found - start - 1] == pytest.approx(logs.max(), abs=1e-6)
+
+
+def test_a_field_of_packed_records_is_read_right():
+    records = np.zeros(5000, [("flag", "u1"), ("value", "f8")])
+    records["value"] = np.random.default_rng(0).standard_normal(5000)
+    _alive, signal = index(records["value"])
+    assert between(signal, 3, 4001) == pytest.approx(np.sum(records["value"][3:4001] ** 2))
