@@ -38,7 +38,7 @@ def index(y: ArrayLike, weight: float = 1.0) -> tuple[NDArray[Any], Energy]:
     samples = _as_signal(y)
     bits = min(_MAX_BLOCK_BITS, max(1, (len(samples) // _BLOCKS_WANTED).bit_length()))
     running = np.zeros(((len(samples) >> bits) + 1, 2))
-    total, quietest = _accumulate(samples, bits, running)
+    total, floor = _accumulate(samples, bits, running)
     if not 1e-200 < total < 1e200 and len(samples):
         peak = max(abs(float(samples.min())), abs(float(samples.max())))
         if not np.isfinite(peak):
@@ -46,8 +46,7 @@ def index(y: ArrayLike, weight: float = 1.0) -> tuple[NDArray[Any], Energy]:
             raise ValueError(f"y must be finite, but sample {first} is {samples[first]}")
         if peak:  # the squares left float64's range, and the method ignores gain
             return index(samples / peak, weight)
-    quiet = samples[max(0, quietest - _FLOOR_SAMPLES) : quietest + _FLOOR_SAMPLES]
-    floor = max(_floor(quiet), total * 1e-250) if total else 1.0
+    floor = max(floor, total * 1e-250) if total else 1.0
     dtype = _READ_IN_PLACE.index(samples.dtype)
     address, stride = samples.ctypes.data, samples.strides[0] // samples.itemsize
     return samples, Energy(
@@ -55,15 +54,20 @@ def index(y: ArrayLike, weight: float = 1.0) -> tuple[NDArray[Any], Energy]:
     )
 
 
-def _floor(quiet: NDArray[Any]) -> float:
+@inner_kernel
+def _floor(samples: NDArray[Any], quietest: int) -> float:
     """A floor that follows the gain, from the smallest value in the signal's quietest part.
 
     Where that value recurs it is the converter's last bit. Zeros are then ordinary samples, and
     the floor is their rounding noise. Otherwise it only has to keep silence finite.
     """
-    squares = quiet.astype(np.float64) ** 2
-    least = float(squares[squares > 0].min())
-    return least / 12 if np.count_nonzero(squares == least) > 1 else least * 1e-7
+    start, stop = max(0, quietest - _FLOOR_SAMPLES), min(len(samples), quietest + _FLOOR_SAMPLES)
+    least, recurs = np.inf, False
+    for position in range(start, stop):
+        value = np.float64(samples[position]) ** 2
+        if 0 < value <= least:
+            least, recurs = value, value == least
+    return least / 12 if recurs else least * 1e-7
 
 
 def _as_signal(y: ArrayLike) -> NDArray[Any]:
@@ -89,8 +93,8 @@ def _sum_squares(samples: NDArray[Any], start: int, count: int) -> float:
 
 
 @leaf_kernel
-def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[float, int]:
-    """Fill `running`. Returns the whole sum, and the start of the quietest block with sound."""
+def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[float, float]:
+    """Fill `running`. Returns the whole sum, and the floor if that sum is not 0."""
     high = low = 0.0
     least, quietest = np.inf, 0
     for block in range(len(running)):
@@ -104,7 +108,7 @@ def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[floa
         taken = rounded - high
         low += (high - (rounded - taken)) + (energy - taken)
         high = rounded
-    return high, quietest
+    return high, _floor(samples, quietest)
 
 
 def _define_load(context: Any, address: Any, offset: Any, dtype: Any) -> Any:
