@@ -105,7 +105,10 @@ def _cost(
     degrees = math.dist(here, there) if here and there else 0.0
     if distance_s >= HOLE_S and (is_unlike or degrees > _FAR_DEGREES or not over_holes):
         return None
-    return is_unlike, degrees, abs(distance_s)
+    # Between recorders side by side: what was read as milliseconds may be a channel.
+    doubt_s = float(first.origin.start.microsecond != last.origin.start.microsecond)
+    doubt_s += 0.5 * (first.file.location[-3:] != last.file.location[-3:])
+    return is_unlike, degrees, abs(distance_s) + doubt_s
 
 
 def _note_joint(last: Dated, first: Dated, notes: Notes) -> None:

@@ -59,6 +59,7 @@ class Parts(NamedTuple):
     numbers: tuple[str, ...]  # one for each NUMBER in the template
     identity: str  # its serial numbers and channels, which the template holds too
     position: Position | None  # degrees north and east
+    echoes: tuple[int, ...]  # which of the numbers only repeat the start, the end or the length
 
 
 def find_times(
@@ -93,38 +94,46 @@ def find_times(
     return times, head + tail
 
 
-def numbered_prefix(stem: str) -> str | None:
-    """What comes before the time, if a dash and a number follow that can't be a zone.
+def is_numbered(stem: str) -> bool:
+    """Whether a dash and a number that can't be a zone follow the time.
 
     Among such names `-0100` is a running number too.
     """
     if "-" in stem:
         for pattern in _PATTERNS:
             if match := pattern.search(stem):
-                is_numbered = not match["zone"] and _DASH_NUMBER.match(stem, match.end())
-                return stem[: match.start()] if is_numbered else None
-    return None
+                return not match["zone"] and bool(_DASH_NUMBER.match(stem, match.end()))
+    return False
+
+
+def leading_zone(text: str, dash_is_zone: bool) -> tuple[tzinfo | None, str]:
+    """The zone that `text` begins with, and the rest."""
+    match = re.match(_ZONE, text)
+    if match is None or (_DASH_NUMBER.fullmatch(match[0]) and not dash_is_zone):
+        return None, text
+    return _read_zone(match[0]), text[match.end() :]
 
 
 def split_rest(rest: str, start: datetime | None, duration_s: float) -> Parts:
-    """Sort out what `find_times` has left. What only repeats the start or the length is dropped."""
+    """Sort out what `find_times` has left."""
     position = None
     if match := _POSITION.search(rest):
         position = (_degrees(match["north"]), _degrees(match["east"]))
         rest = rest[: match.start()] + rest[match.end() :]
-    numbers, identity = [], []
+    numbers: list[str] = []
+    identity, echoes = [], []
 
     def take(match: re.Match[str]) -> str:
         if match["identity"]:
             identity.append(match[0])
             return match[0]
         if start is not None and _repeats(match[0], rest[match.end() :], start, duration_s):
-            return ""
+            echoes.append(len(numbers))
         numbers.append(match[0])
         return NUMBER
 
     template = _NUMBERS.sub(take, rest).rstrip("_-. ")
-    return Parts(template, tuple(numbers), " ".join(identity), position)
+    return Parts(template, tuple(numbers), " ".join(identity), position, tuple(echoes))
 
 
 def _repeats(number: str, following: str, start: datetime, duration_s: float) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..errors import UsageError
 from .metadata import Stated, comment_time
-from .name_parts import NUMBER, TIME, Position, find_times, split_rest
+from .name_parts import NUMBER, TIME, Position, find_times, leading_zone, split_rest
 
 _AGREE_S = 1.0  # many times are cut to whole seconds
 _END_SLACK_S = 5.0
@@ -33,6 +33,7 @@ class Origin(NamedTuple):
     position: Position | None = None
     rivals: tuple[Reading, ...] = ()  # if the file gives several times, the likeliest first
     place: tuple[str, int] | None = None  # in a station's stream
+    echoes: tuple[int, ...] = ()  # which of the numbers only repeat the file's times
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,9 @@ def find_origin(
     (start, sources), rivals = readings[0], tuple(readings) if len(readings) > 1 else ()
     source = " and ".join(sources)
     place = inside[0].place if inside and not rivals else None
-    return Origin(start, recorder, source, numbers, serial, shape, parts.position, rivals, place)
+    return Origin(
+        start, recorder, source, numbers, serial, shape, parts.position, rivals, place, parts.echoes
+    )
 
 
 def _name_times(
@@ -150,8 +153,12 @@ def _name_times(
     pattern = format_pattern(time_format)
     if not (match := pattern.search(name)):
         raise ValueError(f"its name does not fit --time-format {time_format}")
-    rest = pattern.sub(TIME, name)
-    return [datetime.strptime(match[0], time_format)], rest.rpartition(".")[0] or rest
+    time = datetime.strptime(match[0], time_format)
+    zone, tail = leading_zone(name[match.end() :], dash_is_zone)
+    if zone and name[match.end()] == "-":
+        warn("a dash and a number after the time in a name are read as its zone")
+    rest = name[: match.start()] + TIME + pattern.sub(TIME, tail)
+    return [time.replace(tzinfo=time.tzinfo or zone)], rest.rpartition(".")[0] or rest
 
 
 def _starts(times: list[datetime], duration_s: float, warn: Callable[[str], None]) -> list[Stated]:

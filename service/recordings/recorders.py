@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ _COUNTED = re.compile(
     re.IGNORECASE,
 )
 _MANY = 8  # so many files, each with the next number, are not that many recorders
+_RUNNING = "files whose names differ by a number are joined, as it seems to be a running number"
+_STANDING = "files whose names differ by a number are kept apart, as it may tell recorders apart"
 
 
 class Dated(NamedTuple):
@@ -25,6 +28,9 @@ class Dated(NamedTuple):
     site: str
     start_s: float  # Unix time
     end_s: float
+
+
+Groups = dict[tuple[str, ...], list[Dated]]
 
 
 class Recorder(NamedTuple):
@@ -68,42 +74,44 @@ def _by_serial(files: list[Dated]) -> dict[str, list[Dated]]:
     return groups
 
 
-def _by_numbers(
-    template: str, files: list[Dated], notes: Notes
-) -> dict[tuple[str, ...], list[Dated]]:
+def _by_numbers(template: str, files: list[Dated], notes: Notes) -> Groups:
     """Group by the numbers in the names, leaving out those that change from file to file."""
-    groups = defaultdict(list)
+    groups: Groups = defaultdict(list)
     for each in files:
         groups[each.origin.numbers].append(each)
+    if len(groups) > 1 and (echoes := {*files[0].origin.echoes}):
+        echoes = echoes.intersection(*{each.origin.echoes for each in files})
+        groups = _without(echoes, groups)
     if len(groups) == 1:
         return groups
     variety = [len({*column}) for column in zip(*groups, strict=True)]
-    most = max(variety)
-    places = [place for place, count in enumerate(variety) if count == most]
+    places = [place for place, count in enumerate(variety) if count == max(variety)]
     # Numbers may run together, as a count of files and a count of seconds do.
-    for running in [places] if len(places) == 1 else [places, *([place] for place in places)]:
-        merged: dict[tuple[str, ...], list[Dated]] = defaultdict(list)
-        for numbers, group in groups.items():
-            kept = list(numbers)
-            for place in running:
-                kept[place] = ""
-            merged[tuple(kept)] += group
+    for running in dict.fromkeys([tuple(places), *((place,) for place in places)]):
         joined = {
             key: group
-            for key, group in merged.items()
+            for key, group in _without(running, groups).items()
             if all(_runs(template, place, group) for place in running)
         }
         if joined:
-            notes.assume(
-                "a number in the names changes from file to file: it is taken for a running "
-                "number, and not for a serial number or a channel",
-                next(iter(joined.values()))[0].file.location,
-            )
-            apart = (group for key, group in merged.items() if key not in joined)
-            for each in (each for group in apart for each in group):
-                joined.setdefault(each.origin.numbers, []).append(each)
-            return joined
+            notes.assume(_RUNNING, next(iter(joined.values()))[0].file.location)
+            return joined | {k: v for k, v in groups.items() if _blank(running, k) not in joined}
+    notes.assume(_STANDING, files[-1].file.location)
     return groups
+
+
+def _without(places: Collection[int], groups: Groups) -> Groups:
+    merged: Groups = defaultdict(list)
+    for numbers, group in groups.items():
+        merged[_blank(places, numbers)] += group
+    return merged
+
+
+def _blank(places: Collection[int], numbers: tuple[str, ...]) -> tuple[str, ...]:
+    kept = list(numbers)
+    for place in places:
+        kept[place] = ""
+    return tuple(kept)
 
 
 def _runs(template: str, place: int, files: list[Dated]) -> bool:
@@ -127,14 +135,15 @@ def _runs(template: str, place: int, files: list[Dated]) -> bool:
         return is_free and is_padded and is_seamless and steps == [1]
     # Some files may be missing, and a recorder that starts again counts from the start.
     counts = (is_rising and ones >= 0.5) or (ones > 0.7 and len({*texts}) > 2)
-    if counts and (is_padded or (is_free and len(texts[0]) < 4)):
+    if counts and (is_padded or (is_free and len(texts[0]) < (6 if is_seamless else 4))):
         return True
     if counts and len(files) >= _MANY and (is_free or is_seamless):
         return True
     counts_seconds = all(abs(step - p) <= 1 for step, p in zip(steps, periods, strict=True))
     # Such as microseconds, which follow the time and no order.
     is_noise = TIME in before and len({*texts}) == len(texts) and max(map(len, texts)) < 7
-    return counts_seconds or (is_free and is_noise and is_seamless and not is_rising)
+    is_fraction = before[-2:-1] == TIME and len(texts[0]) == 6
+    return counts_seconds or (is_free and is_noise and (is_seamless or is_fraction))
 
 
 def _named_s(file: Dated) -> float:

@@ -13,7 +13,7 @@ from .audiofile import AudioFile, Unreadable, probe
 from .chunks import read_chunks
 from .harp import read_harp
 from .metadata import Stated, comment_text, stated_times
-from .name_parts import numbered_prefix
+from .name_parts import is_numbered
 from .naming import Origin, TimeOptions, find_origin
 from .triggered import may_be_triggered, triggered_pieces
 
@@ -37,12 +37,9 @@ def survey(locations: list[str], folder: str, channel: int, times: TimeOptions) 
     """Read the headers of some files, whose locations may be relative to `folder`."""
     result, base = Survey([], []), Path() if str(Path.cwd()) == folder else Path(folder)
     paths = [base / location for location in locations]
-    numbered = {(path.parent, numbered_prefix(path.stem)) for path in paths}
+    numbered = {_family(path) for path in paths if is_numbered(path.stem)}
     for location, path in zip(locations, paths, strict=True):
-        dash_is_zone = not any(
-            prefix is not None and path.parent == parent and path.name.startswith(prefix)
-            for parent, prefix in (numbered if "-" in path.name else ())
-        )
+        dash_is_zone = not numbered or _family(path) not in numbered
         try:
             result.found.append(_examine(path, location, folder, channel, times, dash_is_zone))
         except Unreadable as error:
@@ -50,6 +47,10 @@ def survey(locations: list[str], folder: str, channel: int, times: TimeOptions) 
         except OSError as error:
             result.failures.append(f"{path}: {cause(error)}")
     return result
+
+
+def _family(path: Path) -> tuple[Path, str]:
+    return path.parent, re.sub(r"\d", "", path.stem)
 
 
 def _examine(

@@ -66,6 +66,8 @@ def write_all(folder, form, count=4, step_s=20):
         "a_{t}-{e:%H%M%S}.wav",
         "a_{s:%Y%m%d}_b_{t}_20s.wav",
         "a_{t}_{n:04}.wav",
+        "a_{t}_{jitter:06}.wav",
+        "a_{t}-{e:%H%M%S}_{n:04}.wav",
         "a_{t}-{n:02}.wav",
         "a_{t}_{n}.wav",
         "{n:05}_{t}.wav",
@@ -124,6 +126,29 @@ def test_two_units_that_take_turns_stay_apart(tmp_path):
     for n in range(6):
         wav(tmp_path / f"{n % 2 + 1:04}_{after(20 * n):%Y%m%d_%H%M%S}.wav")
     assert layout(tmp_path) == [[[0], [40], [80]], [[20], [60], [100]]]
+
+
+def test_channels_that_look_like_milliseconds_stay_apart_on_a_duty_cycle(tmp_path):
+    for channel in (1, 2):
+        write_all(tmp_path, f"a_{{t}}_00{channel}.wav", count=2, step_s=300)
+    assert layout(tmp_path) == [[[0.001], [300.001]], [[0.002], [300.002]]]
+
+
+@pytest.mark.parametrize("form", ["20230304_a_{t}.wav", "{s:%Y%m%d}_a_{t}.wav"])
+def test_a_date_in_the_prefix_may_stand_or_go_with_the_day(tmp_path, form):
+    write_all(tmp_path, form, count=3, step_s=86_400)
+    assert layout(tmp_path) == [[[0], [86_400], [172_800]]]
+
+
+def test_files_kept_apart_by_a_doubtful_number_are_told_of(tmp_path, caplog):
+    write_all(tmp_path, "a_{t}Z_{n}.wav", count=2)
+    assert layout(tmp_path) == [[[0]], [[20]]]
+    assert "kept apart" in caplog.text
+
+
+def test_a_zone_behind_a_time_format_beats_the_option():
+    options = TimeOptions(LIMA, "%d%m%y-%H%M%S")
+    assert find_origin("040323-220000+1000.wav", "", options, pytest.fail).start == NOON
 
 
 def test_a_running_number_that_passes_a_zones_digits_is_no_zone(tmp_path):
