@@ -1,129 +1,227 @@
-"""Decide, second by second, whether a boat is passing."""
+"""Decide, every two seconds, whether a boat is passing."""
 
-from collections import deque
-from typing import Literal, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ..jit import Floats, Indices, Samples
 from ..settings import DetectorSettings
-from ..sound.ticks import FRAME_RATE, RATE, clipping, decibels, is_whole
-from .background import Background, Levels
-from .cues import FAINT, WINDOW_S, Cues, Window, measure_cues, octave_levels
+from ..sound.ticks import FRAME_RATE, RATE, TICK, Ticks, clipping, is_whole
+from .background import Background, Levels, summarise
+from .cues import READINGS, Cues, Measured, cues_from, measure_cues
+from .model import Model, shipped_model
+from .passage import Decision, OpenPassage, PassageEnd
+from .votes import STEP_S, Votes, needs, score_of
+from .window import WINDOW_S, Window
 
-PassageEnd = Literal["quiet", "gap", "max_length", "end"]
+__all__ = ["Decision", "Detector", "PassageEnd", "Verdicts"]
 
-_VOTES, _TO_RAISE, _TO_HOLD = 8, 6, 3  # seconds, out of the last eight
-_HOLD_SHARE = 0.8  # of the strength that raises an alert
-_LONGEST_APPROACH_S = 90  # how far before the decision an onset may be placed
-
-
-class Decision(NamedTuple):
-    """A passage began, or with `ended_by` it ended, at about `frame`."""
-
-    frame: int
-    score: float
-    cues: Cues
-    ended_by: PassageEnd | None = None
+_HOLD = 1.5  # how far under the margin that raises an alert a window still keeps it open
+_FADED_S = 3  # a boat that is last heard in a window has gone about so long before its end
+_STALE_S = 30  # a window does not reach across a gap as long as this
+_LONGEST_PAUSE_S = 60  # a recorder that wakes every minute has not lost the boat
 
 
-def _score(strength: float) -> float:
-    """From 0 to 1, and 0.5 where every cue just reaches its mark. It is not a probability."""
-    return strength / (1 + strength)
+class Verdicts(NamedTuple):
+    """What the detector made of some ticks. Each array has a row for each of them."""
+
+    score: Floats  # after the tick, or NaN
+    background_db: Floats  # before the tick, or NaN while the background is being learnt
+    readings: Samples  # for `cues_from`, where there is a score
+    decisions: list[tuple[int, Decision]]  # each after the tick that brought it
 
 
 class Detector:
-    """Raises a passage once the cues have held for some seconds, and ends it after a long dip."""
+    """Raises a passage once the model has heard a boat for some seconds, and ends it after a dip.
 
-    def __init__(self, settings: DetectorSettings) -> None:
-        self._settings = settings
-        self._needed = 2 ** (0.5 - settings.sensitivity) if settings.enabled else np.inf
+    It remembers the background's 20 minutes and the open passage, and nothing else beyond 90 s.
+    """
+
+    def __init__(self, settings: DetectorSettings, model: Model | None = None) -> None:
+        self._settings, self._model = settings, model or shipped_model()
+        self._margin, self._lift_db = needs(settings)
         self.background = Background(settings.learn_s)
-        self.cues: Cues | None = None
-        """Of the window that ended with the last tick, if it could be measured."""
         self.score: float | None = None
+        """Of the windows up to the last tick, if that could be judged."""
+        self._reading = np.zeros(READINGS, np.float32)
         self._window, self._filled = Window.empty(), 0
-        self._votes: deque[Cues] = deque(maxlen=_VOTES)
-        self._lifted: deque[int] = deque(maxlen=_LONGEST_APPROACH_S)  # frames, in an unbroken run
-        self._best: Cues | None = None  # of the open passage
-        self._last_heard = 0  # the frame at which it last was
-        self._open_s = self._dip_s = self._deaf_s = 0.0
+        self._votes = Votes()
+        self._passage: OpenPassage | None = None
+        self._successor: OpenPassage | None = None  # a newcomer's, to begin with the next tick
+        self._outlasted: list[Samples] | None = None  # blocks of a sound that is the new normal
+        self._deaf_s = 0.0
+
+    @property
+    def cues(self) -> Cues | None:
+        """Of the last window, if the last tick could be judged."""
+        return None if self.score is None else cues_from(self._reading)
+
+    @property
+    def is_alerting(self) -> bool:
+        """Whether a passage is open."""
+        return self._passage is not None or self._successor is not None
+
+    def export_background(self) -> bytes | None:
+        """The background as versioned bytes, or None while it is being learnt."""
+        return None if self.background.levels is None else self.background.to_bytes()
+
+    def restore_background(self, saved: bytes) -> None:
+        """Go on from an exported background. Raises ValueError if it cannot be read."""
+        self.background = Background.from_bytes(saved, self._settings.learn_s)
 
     def push(self, tick: np.void, frame: int) -> Decision | None:
         """Take the tick that ends at `frame`."""
-        self.cues = self.score = None
-        if not is_whole(tick):
-            return self.wait(tick["length"] / RATE)
-        self._deaf_s = 0.0
-        self._open_s += 1
-        if clipping(tick):  # distortion looks like lines, and a boat overhead may be its cause
-            return self._end_if_due(frame)
-        octaves = octave_levels(tick["bands"])
-        for history, newest in zip(
-            self._window, (octaves, tick["fine_db"], tick["power"]), strict=True
-        ):
-            history[:-1] = history[1:]
-            history[-1] = newest
-        self._filled += 1
-        if self._best is None:  # a boat is never learnt as background
-            total = decibels(float(tick["power"].sum()) / FRAME_RATE)
-            self.background.add(Levels(total, octaves, tick["fine_db"]))
-        if self.background.levels is None or self._filled < WINDOW_S:
-            return None
-        self.cues = measure_cues(self._window, self.background.levels)
-        return self._vote(self.cues, frame)
+        decisions = self.judge(np.array([tick], TICK), np.array([frame])).decisions
+        return decisions[0][1] if decisions else None
+
+    def judge(self, ticks: Ticks, frames: Indices) -> Verdicts:
+        """Take ticks that end at these frames. How they are divided among calls leaves no trace."""
+        count = len(ticks)
+        verdicts = Verdicts(
+            np.empty(count), np.empty(count), np.zeros((count, READINGS), np.float32), []
+        )
+        ends, at = frames.tolist(), 0
+        for flawed in [*_flawed(ticks), count]:
+            while at < flawed:
+                stop = min(at + self._window.room, flawed)
+                self._hear(ticks, ends, at, stop, verdicts)
+                at = stop
+            if at < count:
+                verdicts.score[at], verdicts.background_db[at] = math.nan, self._background_db
+                if decision := self._pass_over(ticks[at], ends[at]):
+                    verdicts.decisions.append((at, decision))
+                at += 1
+        return verdicts
 
     def wait(self, seconds: float) -> Decision | None:
         """Let time pass with no usable audio."""
         self._deaf_s += seconds
-        if self._deaf_s < self._settings.dip_s:
+        if self._deaf_s >= _STALE_S:
+            self._filled, self._votes, self.score = 0, Votes(), None
+            if self._passage:
+                self._passage.newcomer = Votes()
+        if self._deaf_s < max(self._settings.dip_s, _LONGEST_PAUSE_S):
             return None
-        self._forget_recent()
-        return self._end(self._last_heard + WINDOW_S * FRAME_RATE // 4, "gap")
+        self._successor = None
+        if self._passage is None:
+            return None
+        return self._end(self._passage.last_heard + _FADED_S * FRAME_RATE, "gap")
 
     def finish(self, frame: int) -> Decision | None:
         """End the open passage, because the audio ends at `frame`."""
-        if self._dip_s >= WINDOW_S:
-            return self._end(self._last_heard, "quiet")
+        if self._passage and self._passage.dip_s >= WINDOW_S:
+            return self._end(self._passage.last_heard, "quiet")
         return self._end(frame, "end")
 
-    def _vote(self, cues: Cues, frame: int) -> Decision | None:
-        self._votes.append(cues)
-        if cues.lift < FAINT:
-            self._lifted.clear()
-        else:  # a median rises when half of its window has
-            self._lifted.append(frame - WINDOW_S * FRAME_RATE // 2)
-        strengths = sorted((vote.strength for vote in self._votes), reverse=True) + [0.0] * _VOTES
-        sustained = strengths[_TO_RAISE - 1]
-        self.score = _score(sustained)
-        if self._best is None:
-            if min(sustained, cues.strength) < self._needed:
-                return None
-            self._best, self._open_s, self._dip_s, self._last_heard = cues, 0.0, 0.0, frame
-            return Decision(self._lifted[0], _score(sustained), cues)
-        if min(strengths[_TO_HOLD - 1], cues.strength) >= _HOLD_SHARE * self._needed:
-            self._dip_s, self._last_heard = 0.0, frame - WINDOW_S * FRAME_RATE // 4
-            self._best = max(self._best, cues, key=lambda candidate: candidate.strength)
-        else:
-            self._dip_s += 1
-        return self._end_if_due(frame)
+    @property
+    def _background_db(self) -> float:
+        return math.nan if self.background.levels is None else self.background.levels.total
 
-    def _end_if_due(self, frame: int) -> Decision | None:
-        if self._best is None:
+    def _pass_over(self, tick: np.void, frame: int) -> Decision | None:
+        self.score = None
+        if not is_whole(tick):
+            return self.wait(tick["length"] / RATE)
+        # It clips. Distortion looks like lines, and a boat overhead may be its cause.
+        self._deaf_s = 0.0
+        return self._age(frame)
+
+    def _hear(self, ticks: Ticks, ends: list[int], start: int, stop: int, out: Verdicts) -> None:
+        """Take usable ticks that lie in one block, so that one background holds for them all."""
+        if self._passage and self._passage.dip_s:
+            self._passage.dip_s += self._deaf_s
+        self._deaf_s = 0.0
+        out.background_db[start:stop] = self._background_db
+        self._window.extend(ticks[start:stop])
+        filled, self._filled = self._filled, self._filled + stop - start
+        due = start + max(WINDOW_S - filled - 1, (WINDOW_S - filled - 1) % STEP_S)
+        if due < stop:
+            stops = np.arange(due - stop + 1, 1, STEP_S) + self._window.stop
+            measured = self._measure(self.background.levels, stops)
+            standing = self._passage.standing if self._passage else None
+            novel = self._measure(standing, stops) if standing else None
+        for at in range(start, stop):
+            decision = self._age(ends[at]) if self._passage or self._successor else None
+            if at >= due and not (at - due) % STEP_S:
+                window = (at - due) // STEP_S
+                self._votes.add(measured, window, ends[at])
+                self.score = score_of(self._votes.sustained)
+                self._reading = measured.readings[window]
+                decision = decision or self._decide(measured, novel, window, ends[at])
+            out.score[at] = math.nan if self.score is None else self.score
+            out.readings[at] = self._reading
+            if decision:
+                out.decisions.append((at, decision))
+        if not self._window.room:
+            self._learn(summarise(self._window))
+            self._window.next_block()
+
+    def _measure(self, background: Levels | None, stops: Indices) -> Measured:
+        measured = measure_cues(self._window, background, stops)
+        (self._model.alone if background is None else self._model.against).weigh(measured)
+        return measured
+
+    def _decide(
+        self, measured: Measured, novel: Measured | None, window: int, frame: int
+    ) -> Decision | None:
+        votes, passage = self._votes, self._passage
+        if passage is None:
+            if self._outlasted is not None or not votes.reach(self._margin, self._lift_db):
+                return None
+            self._passage = OpenPassage(votes, self._reading, self.background.levels, frame)
+            return self._passage.start
+        if votes.reach(self._margin - _HOLD, 0.0):
+            passage.dip_s, passage.last_heard = 0.0, frame - _FADED_S * FRAME_RATE
+            if votes.margin >= self._margin:
+                passage.take(measured, window, votes.margin)
+        else:
+            passage.dip_s += STEP_S
+        if passage.dip_s >= self._settings.dip_s:
+            return self._end(passage.last_heard, "quiet")
+        if novel and passage.standing:
+            passage.newcomer.add(novel, window, frame)
+            if passage.has_newcomer(self._margin, self._lift_db):
+                reading = novel.readings[window]
+                self._successor = OpenPassage(passage.newcomer, reading, passage.standing, frame)
+                return self._end(self._successor.start.frame, "max_length")
+        return None
+
+    def _age(self, frame: int) -> Decision | None:
+        """Let one second of sound pass."""
+        if self._successor:
+            self._passage, self._successor = self._successor, None
+            return self._passage.start
+        if self._passage is None:
             return None
-        if self._dip_s >= self._settings.dip_s:
-            return self._end(self._last_heard, "quiet")
-        if self._open_s < self._settings.max_alert_s:
+        self._passage.open_s += 1
+        if self._passage.open_s < self._settings.max_alert_s:
             return None
-        # What lasts this long is the site's new normal.
+        self._outlasted = list(self._passage.blocks)
         self.background = Background(self._settings.learn_s)
-        self._forget_recent()
         return self._end(frame - WINDOW_S * FRAME_RATE, "max_length")
 
-    def _end(self, frame: int, ended_by: PassageEnd) -> Decision | None:
-        best, self._best = self._best, None
-        return None if best is None else Decision(frame, _score(best.strength), best, ended_by)
+    def _learn(self, block: Samples) -> None:
+        if self._passage:  # a boat is never learnt as background...
+            self._passage.learn(block)
+        elif self._outlasted is not None:  # ...unless it has stayed so long as to be part of it
+            for earlier in (*self._outlasted, block):
+                self.background.add(earlier)
+            self._outlasted = [] if self.background.levels is None else None
+            self._votes = Votes()
+        elif self._successor is None:
+            self.background.add(block)
 
-    def _forget_recent(self) -> None:
-        self._filled = 0
-        self._votes.clear()
-        self._lifted.clear()
+    def _end(self, frame: int, ended_by: PassageEnd) -> Decision | None:
+        passage, self._passage = self._passage, None
+        return passage.end(frame, ended_by) if passage else None
+
+
+def _flawed(ticks: Ticks) -> list[int]:
+    """Which ticks are not a whole second of sound, or clip."""
+    if len(ticks) == 1:  # as they come from a live input, where this is much the quicker
+        return [] if is_whole(ticks[0]) and not clipping(ticks[0]) else [0]
+    clips = 100 * ticks["clipped"] > ticks["length"]
+    flawed: list[int] = np.flatnonzero(
+        (ticks["length"] != RATE) | ticks["state"].any(axis=1) | clips
+    ).tolist()
+    return flawed

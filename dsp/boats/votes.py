@@ -1,0 +1,78 @@
+"""The model's last few verdicts, taken together. One window alone is too easily fooled."""
+
+import math
+from collections import deque
+
+from ..settings import DetectorSettings
+from ..sound.ticks import FRAME_RATE
+from .cues import LIFT, MARGIN, Measured, strength_of
+from .fingerprint import Sound
+from .model import NO_BOAT
+from .window import WINDOW_S
+
+STEP_S = 2  # between windows
+
+_VOTES = 4
+_FEW_VOTES = 1.2  # the margin that one window needs over what many do
+_SUSPECT = -3.0  # from here on a window may be part of a boat's approach
+_LONGEST_APPROACH_S = 90  # how far before the decision an onset may be placed
+_SENSITIVITY_SPAN = 4.0  # of the margin, from a sensitivity of 0 to 1
+_DULLEST_LIFT_DB = 8.0  # asked for at a sensitivity of 0, and less and less up to 0.5
+
+
+def needs(settings: DetectorSettings) -> tuple[float, float]:
+    """The margin and the lift in dB that raise an alert."""
+    below = 0.5 - settings.sensitivity
+    return _SENSITIVITY_SPAN * below if settings.enabled else math.inf, _DULLEST_LIFT_DB * 2 * below
+
+
+def score_of(margin: float) -> float:
+    """From 0 to 1, and 0.5 where it is just enough by default. It is not a probability."""
+    return 1 / (1 + strength_of(-margin))
+
+
+class Votes:
+    """Follows the windows of an unbroken stretch of sound."""
+
+    def __init__(self) -> None:
+        self.sustained = NO_BOAT
+        """The mean margin of the last windows."""
+        self.margin, self.lift_db = NO_BOAT, 0.0
+        """Of the last one."""
+        self._margins: deque[float] = deque(maxlen=_VOTES)
+        self._windows: deque[tuple[Measured, int]] = deque(maxlen=_VOTES)
+        self._onset: int | None = None
+
+    def add(self, measured: Measured, window: int, frame: int) -> None:
+        """Count one of the windows that were measured, which ends at `frame`."""
+        self.margin = measured.readings.item(window, MARGIN)
+        self.lift_db = measured.readings.item(window, LIFT)
+        if self.margin < _SUSPECT:
+            self._onset = None
+            self._windows.clear()
+        else:
+            if self._onset is None:
+                # A median rises when half of its window has. A first window is all that is known.
+                since_s = (WINDOW_S + STEP_S) // 2 if self._margins else WINDOW_S
+                self._onset = frame - since_s * FRAME_RATE
+            self._windows.append((measured, window))
+        self._margins.append(self.margin)
+        count = len(self._margins)
+        self.sustained = sum(self._margins) / count - _FEW_VOTES * (_VOTES / count - 1) / (
+            _VOTES - 1
+        )
+
+    def reach(self, margin: float, lift_db: float) -> bool:
+        """Whether the sound has been so like a boat, and still is, and stands out so far."""
+        return self.sustained >= margin and self.margin >= margin and self.lift_db >= lift_db
+
+    def onset(self, frame: int) -> int:
+        """Where the sound that is heard at `frame` began."""
+        return max(self._onset or 0, frame - _LONGEST_APPROACH_S * FRAME_RATE)
+
+    def sound(self) -> Sound:
+        """That of the last windows which were at all like a boat."""
+        sound = Sound()
+        for measured, window in self._windows:
+            sound.add(measured, window)
+        return sound
