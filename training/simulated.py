@@ -1,0 +1,204 @@
+"""Simulated boats, and simulated sounds that might be taken for boats.
+
+The corpus has few small boats, and little of some things that fool a detector. These fill in.
+Every sound has an RMS of about 1 above 100 Hz.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy import fft
+
+from hydroseg.dsp import RATE
+
+from .shaping import (
+    GRID_OCTAVES,
+    Audio,
+    amplitude,
+    bumps,
+    filtered,
+    gains_at,
+    levelled,
+    log_uniform,
+    noise,
+    reflected,
+    slope,
+    wander,
+)
+
+_TABLE = 1 << 16
+
+
+def _turns(hertz: float | NDArray[np.floating], length: int) -> NDArray[np.float64]:
+    """How many cycles have passed by each sample."""
+    return np.cumsum(np.broadcast_to(hertz, length), dtype=np.float64) / RATE
+
+
+def _harmonics(turns: NDArray[np.float64], sizes: NDArray[np.floating], rng: Generator) -> Audio:
+    """A periodic wave of unit RMS, whose harmonics have these sizes and random phases."""
+    size = min(_TABLE, 1 << int(256 * len(sizes)).bit_length())
+    spectrum = np.r_[0, sizes * np.exp(2j * np.pi * rng.random(len(sizes)))]
+    cycle = fft.irfft(spectrum.astype(np.complex64), size)
+    wave: Audio = (cycle / cycle.std())[(turns * size).astype(np.int64) & (size - 1)]
+    return wave
+
+
+def boat(length: int, rng: Generator) -> Audio:
+    """An outboard or a diesel: an engine's lines, and cavitation that its propeller modulates."""
+    small = rng.random() < 0.7
+    crank_hz = (log_uniform(rng, 700, 6000) if small else log_uniform(rng, 400, 2200)) / 60
+    pace = 1 + log_uniform(rng, 2e-4, 0.02 if small else 0.004) * wander(
+        length, rng, log_uniform(rng, 0.1, 2)
+    )
+    turns = _turns(crank_hz * pace, length)
+    sound = _cavitation(turns / rng.uniform(*((1.6, 2.6) if small else (2, 6))), small, rng)
+    strokes = rng.choice([1, 2])  # turns of the crank in a cycle
+    orders = np.arange(1, int(4500 * strokes / crank_hz))
+    curve = slope(log_uniform(rng, 120, 1500), -rng.uniform(4, 14)) + bumps(rng, 5, 0.5)
+    curve += slope(log_uniform(rng, 30, 250), 12)
+    sizes_db = rng.normal(0, rng.uniform(3, 8), len(orders))
+    sizes_db += rng.uniform(3, 18) * (orders % rng.choice([1, 2, 3, 4, 4, 6, 8]) == 0)
+    sizes = gains_at(orders * crank_hz / strokes, curve) * 10 ** (sizes_db / 20)
+    lines = _harmonics(turns / strokes, sizes, rng)
+    if rng.random() < 0.4:  # gears whine
+        teeth = log_uniform(rng, 300, 3500) / crank_hz
+        lines += amplitude(rng.uniform(-22, 0)) * _harmonics(turns * teeth, rng.random(2), rng)
+    sound += (
+        lines * (1 + np.float32(0.15) * wander(length, rng, 1)) * amplitude(rng.uniform(-12, 9))
+    )
+    if small:  # it bounces on the waves
+        bounce = wander(length, rng, log_uniform(rng, 0.5, 5))
+        sound *= np.exp(np.float32(log_uniform(rng, 0.02, 0.35)) * bounce)
+    for _ in range(rng.choice([0, 1, 1, 2])):
+        sound = reflected(sound, rng, rng.normal(0, 0.04))
+    return filtered(sound, bumps(rng, rng.uniform(0, 4), rng.uniform(0.2, 1.5)))
+
+
+def _cavitation(shaft_turns: NDArray[np.float64], small: bool, rng: Generator) -> Audio:
+    peak_hz = log_uniform(rng, 200, 3000) if small else log_uniform(rng, 60, 1200)
+    curve = slope(peak_hz, -rng.uniform(3, 9)) + slope(peak_hz / rng.uniform(2, 12), 9)
+    sound = noise(len(shaft_turns), curve + bumps(rng, 2.5, 0.7), rng)
+    blades = rng.choice([3, 3, 4, 5])
+    sizes = rng.random(2 * blades) / np.arange(1, 2 * blades + 1)
+    sizes[blades - 1] += rng.uniform(0, 1.5)
+    depth = np.float32(log_uniform(rng, 0.02, 0.35))
+    sound *= np.exp(depth * _harmonics(shaft_turns, sizes, rng))
+    blade_rate = _harmonics(shaft_turns * blades, rng.random(6) / np.arange(1, 7), rng)
+    return sound + amplitude(rng.uniform(-30, -2)) * blade_rate
+
+
+def propeller(length: int, rng: Generator) -> Audio:
+    """A boat whose engine is not heard: smooth noise, and the beat of its blades."""
+    curve = slope(log_uniform(rng, 200, 3000), -rng.uniform(3, 8))
+    sound = noise(length, curve + bumps(rng, rng.uniform(0, 2), 1), rng)
+    pace = 1 + log_uniform(rng, 2e-4, 0.01) * wander(length, rng, 0.5)
+    sizes = np.r_[1, rng.random(2) ** 3]
+    blades = _harmonics(_turns(log_uniform(rng, 5, 46) * pace, length), sizes, rng)
+    beating: Audio = sound * np.exp(np.float32(rng.uniform(0.12, 0.35)) * blades)
+    return beating
+
+
+def mains_hum(length: int, rng: Generator) -> Audio:
+    """What a bad cable or an inverter adds: harmonics of about 50 or 60 Hz."""
+    hertz = rng.choice([50, 60]) + np.clip(rng.normal(0, rng.choice([0.03, 0.4])), -1, 1)
+    orders = np.arange(1, int(log_uniform(rng, 5, 130)))
+    sizes_db = rng.normal(0, rng.uniform(0, 7), len(orders)) - rng.uniform(0, 9) * np.log2(orders)
+    sizes_db -= rng.choice([0, 0, 10, 40]) * (orders % 2 == rng.choice([0, 0, 1]))
+    turns = _turns(hertz + 0.01 * wander(length, rng, 0.1), length)
+    return _harmonics(turns, 10 ** (sizes_db / 20), rng)
+
+
+def weather(length: int, rng: Generator) -> Audio:
+    """Wind or rain: smooth noise, which may come in gusts."""
+    curve = slope(log_uniform(rng, 300, 8000), -rng.uniform(0.1, 7))
+    curve += bumps(rng, rng.uniform(0, 2.5), 1.5)
+    if rng.random() < 0.5:
+        curve += slope(log_uniform(rng, 100, 3000), rng.uniform(2, 8))
+    gusts = np.float32(log_uniform(rng, 0.005, 0.4)) * wander(length, rng, log_uniform(rng, 0.2, 2))
+    sound: Audio = noise(length, curve, rng) * np.exp(gusts)
+    return sound
+
+
+def flow(length: int, rng: Generator) -> Audio:
+    """Water that surges past the hydrophone."""
+    rumble = noise(length, slope(log_uniform(rng, 15, 150), -rng.uniform(6, 18)), rng)
+    surge = np.float32(rng.uniform(0.3, 0.9)) * wander(length, rng, log_uniform(rng, 0.4, 4))
+    return levelled(rumble * np.exp(surge))
+
+
+def _band(rng: Generator, low_hz: float, high_hz: float) -> NDArray[np.float64]:
+    centre = np.log2(log_uniform(rng, low_hz, high_hz) / 1000)
+    away = np.abs(GRID_OCTAVES - centre) / rng.uniform(0.25, 1.2)
+    curve: NDArray[np.float64] = -np.minimum(6 * away**2, 12 * away) + bumps(rng, 2, 0.5)
+    return curve
+
+
+def chorus(length: int, rng: Generator) -> Audio:
+    """Many fish that knock and drum in one band, or shrimp that snap."""
+    clicks, rate_hz = np.zeros(length, np.float32), log_uniform(rng, 1, 150)
+    pulses, spacing = rng.choice([1, 1, 4, 12, 30]), RATE / log_uniform(rng, 8, 200)
+    calls = max(2, int(rate_hz * length / RATE))
+    at = rng.integers(length, size=(calls, 1))
+    at = at + (np.arange(pulses) * spacing * rng.normal(1, 0.08, (calls, 1))).astype(int)
+    clicks[at % length] = rng.lognormal(0, rng.uniform(0.4, 1.2), (calls, 1))
+    return filtered(clicks, _band(rng, 120, 6000))
+
+
+def hammering(length: int, rng: Generator) -> Audio:
+    """A pile driver, an airgun, or a whale's slow clicks, with their echoes."""
+    period_s = log_uniform(rng, 0.5, 6)
+    since = (_turns((1 + 0.02 * wander(length, rng, 1)) / period_s, length) + rng.random()) % 1
+    fading = np.exp(-since.astype(np.float32) / np.float32(log_uniform(rng, 0.02, 0.25)))
+    return levelled(noise(length, _band(rng, 80, 4000), rng) * fading)
+
+
+def calls(length: int, rng: Generator) -> Audio:
+    """Whales, seals or dolphins, one or many: tones that glide, start and stop."""
+    sound = np.zeros(length, np.float32)
+    pitch_hz, call_s = log_uniform(rng, 70, 3500), log_uniform(rng, 0.2, 3)
+    glide, variety = log_uniform(rng, 0.01, 0.4), log_uniform(rng, 0.02, 0.5)
+    for _ in range(1 + int(log_uniform(rng, 0.3, 3) * length / RATE / max(call_s, 0.7))):
+        size = min(length - 1, int(call_s * rng.uniform(0.6, 1.4) * RATE))
+        hertz = min(pitch_hz * rng.lognormal(0, variety), 6000)
+        course = hertz * np.exp(glide * wander(size, rng, 1.5 / call_s))
+        orders = np.arange(1, max(2, min(rng.integers(2, 14), int(9000 / hertz))))
+        call = _harmonics(_turns(course, size), rng.lognormal(0, 0.7, len(orders)) / orders, rng)
+        call *= np.sin(np.linspace(0, 3.14, size, dtype=np.float32)) * rng.lognormal(0, 0.6)
+        sound[rng.integers(length - size) :][:size] += call
+    return levelled(sound)
+
+
+def humming_fish(length: int, rng: Generator) -> Audio:
+    """Midshipman or toadfish: a few harmonics, for minutes on end, and nothing between them."""
+    sound, pitch_hz = np.zeros(length, np.float32), log_uniform(rng, 80, 260)
+    for _ in range(rng.integers(1, 4)):
+        hertz = pitch_hz * rng.normal(1, 0.02) * (1 + 0.002 * wander(length, rng, 0.5))
+        orders = np.arange(1, rng.integers(4, max(5, int(1100 / pitch_hz))))
+        sizes = rng.lognormal(0, 0.5, len(orders)) / orders ** rng.uniform(0.8, 2.5)
+        sound += np.float32(rng.uniform(0.2, 1)) * _harmonics(_turns(hertz, length), sizes, rng)
+    return levelled(sound)
+
+
+def faulty_cable(length: int, rng: Generator) -> Audio:
+    """Hum, with the hiss that often comes with it."""
+    hiss = amplitude(rng.uniform(-40, 0)) * weather(length, rng)
+    return levelled(mains_hum(length, rng) + hiss)
+
+
+Simulator = Callable[[int, Generator], Audio]
+BOATS: tuple[Simulator, ...] = (boat, boat, boat, boat, propeller)
+CONFUSERS: tuple[Simulator, ...] = (
+    weather,
+    weather,
+    flow,
+    chorus,
+    chorus,
+    hammering,
+    calls,
+    calls,
+    humming_fish,
+    faulty_cable,
+    faulty_cable,
+)
