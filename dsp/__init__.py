@@ -7,13 +7,15 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from .boats.cues import Cues
+from .boats.detector import Decision, Detector, Verdicts
+from .boats.limits import why_unjudged
 from .changes.e_values import e_value, significance
 from .changes.posterior import log_posterior
 from .changes.scoring import Score, score
 from .changes.segmentation import Segmentation, bic, segment
 from .changes.simulation import simulate
 from .events import Event, Gap, Passage, Segment
-from .input_state import InputState
+from .input_state import InputState, UsualQuiet
 from .jit import when_compiling
 from .kernel_loading import load_kernels
 from .pipeline import Pipeline
@@ -33,6 +35,7 @@ from .sound.ticks import (
 )
 from .ticks_to_events import Interpreter
 from .tiling.calibration import BetaSweep
+from .tiling.trace import Trace, Tracer
 
 __all__ = [
     "BAND_CENTRES_HZ",
@@ -46,6 +49,8 @@ __all__ = [
     "Band",
     "BetaSweep",
     "Cues",
+    "Decision",
+    "Detector",
     "DetectorSettings",
     "Event",
     "Gap",
@@ -60,6 +65,10 @@ __all__ = [
     "Segmentation",
     "SegmenterSettings",
     "Ticks",
+    "Trace",
+    "Tracer",
+    "UsualQuiet",
+    "Verdicts",
     "bic",
     "decibels",
     "demo_scene",
@@ -73,6 +82,7 @@ __all__ = [
     "sound_mask",
     "sound_power",
     "when_compiling",
+    "why_unjudged",
 ]
 
 

@@ -1,10 +1,12 @@
 """Blocks of samples in, events out."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .events import Event
-from .input_state import InputState, InputWatch
+from .input_state import InputState, InputWatch, UsualQuiet
 from .jit import Samples
 from .settings import Band, DetectorSettings, SegmenterSettings
 from .sound.samples_to_ticks import Analyser
@@ -55,6 +57,15 @@ class Pipeline:
     def searches(self) -> int:
         """How many windows of this recording have been searched."""
         return self.interpreter.searches
+
+    def export_background(self) -> tuple[bytes | None, UsualQuiet]:
+        """What it has learnt of the site. The bytes are None while it is still learning."""
+        return self.interpreter.detector.export_background(), replace(self._watch.usual)
+
+    def restore_background(self, learnt: bytes, usual: UsualQuiet) -> None:
+        """Go on from an exported background. Raises ValueError if it can't be read."""
+        self.interpreter.detector.restore_background(learnt)
+        self._watch.usual = usual
 
     def push(self, block: ArrayLike) -> list[Event]:
         """Take samples of shape (n,), with full scale at 1."""

@@ -85,6 +85,7 @@ class Translator:
             excess_db=rounded(cues.excess_db),
             spread_db=rounded(cues.spread_db),
             beat_hz=cues.beat_hz,
+            fingerprint=cues.fingerprint,
         )
 
 

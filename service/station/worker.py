@@ -23,6 +23,7 @@ from ..store.journal import Bookmark, Journal, new_id
 from ..system.state_folder import lock_folder
 from ..system.stopping import StopFlag
 from ..system.systemd import notify
+from .background_file import BackgroundFile
 from .clip_cutter import Evidence
 from .feed import Processor
 from .health import DiskWatch, Health
@@ -78,6 +79,7 @@ class Worker:
             evidence = Evidence(ring, self._clips, config.clips, self._timeline)
             pipeline = Pipeline(config.band, config.segmenter, config.detector)
             self._processor = Processor(pipeline, ring, self._translator, evidence, outlet, metrics)
+            self._background = BackgroundFile(config, pipeline)
             self._source = make_source(ring)
             stack.callback(self._source.close)
             self._metrics = metrics
@@ -131,6 +133,7 @@ class Worker:
         notify("STOPPING=1")
         self._handle(self._source.close())
         self._close_last_run(datetime.now(UTC))
+        self._background.close()
         self._processor.finish()
         self._heartbeat.send_status(state="stopped", learning=False)
 
@@ -160,6 +163,8 @@ class Worker:
 
     def _handle(self, items: list[Item]) -> None:
         self._timeline.epoch = self._source.epoch()
+        # Only a live input has an identity: a replay must not depend on what was played before.
+        self._background.turn(getattr(self._source, "identity", None))
         for item in items:
             self._processor.handle(item)
             if self._last_run_open and (began := self._timeline.time_of(0)):

@@ -1,0 +1,100 @@
+"""Keep what the station has learnt of its site across a restart.
+
+The file is a line of JSON, then the detector's own bytes. It is a cache: one that does not fit is
+passed over, and the station learns afresh.
+"""
+
+import logging
+import math
+import threading
+import time
+from typing import Literal
+
+from pydantic import BaseModel
+
+from hydroseg.dsp import Pipeline, UsualQuiet
+
+from ..errors import cause
+from ..settings.config import Config
+from ..system.drafts import draft_target, replacing
+
+_log = logging.getLogger(__name__)
+
+FILE_NAME = "background"
+STALE_S = 24 * 3600  # a battery that runs down overnight should cost nothing
+_SAVE_S, _SOONEST_S = 900.0, 60.0  # it is some hundreds of kB, on an SD card
+_CHANGE_DB = 2.0  # is saved early: it may be a pump that has just been learnt
+
+
+class _Heading(BaseModel):
+    v: Literal[1] = 1
+    saved_at: float
+    input: str
+    usual_quiet: UsualQuiet
+
+
+class BackgroundFile:
+    def __init__(self, config: Config, pipeline: Pipeline) -> None:
+        self._path, self._pipeline = config.state_dir / FILE_NAME, pipeline
+        self._chain = config.model_dump_json(include={"band", "hydrophone"})
+        self._input: str | None = None
+        self._saved_at, self._saved_dbfs = -math.inf, math.inf
+        self._writer: threading.Thread | None = None
+
+    def turn(self, identity: str | None) -> None:
+        """Call this before each block of audio, with the name of the input that gave it."""
+        if identity is None:
+            return
+        is_first, self._input = self._input is None, f"{identity} {self._chain}"
+        if is_first:
+            self._restore()
+        since_s, level_dbfs = time.monotonic() - self._saved_at, self._pipeline.background_dbfs
+        if level_dbfs is None or since_s < _SOONEST_S or (self._writer and self._writer.is_alive()):
+            return
+        if since_s >= _SAVE_S or abs(level_dbfs - self._saved_dbfs) >= _CHANGE_DB:
+            self._saved_at, self._saved_dbfs = time.monotonic(), level_dbfs
+            self._start_saving()
+
+    def close(self) -> None:
+        """Save it a last time."""
+        if self._writer is not None:
+            self._writer.join()
+        if writer := self._start_saving():
+            writer.join()
+
+    def _restore(self) -> None:
+        try:
+            line, _, learnt = self._path.read_bytes().partition(b"\n")
+            heading = _Heading.model_validate_json(line)
+            if heading.input != self._input:
+                _log.info("learning the background afresh: the input has changed")
+            elif abs(time.time() - heading.saved_at) > STALE_S:
+                _log.info("learning the background afresh: the saved one is over a day old")
+            else:
+                self._pipeline.restore_background(learnt, heading.usual_quiet)
+                _log.info("going on with the saved background")
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError):
+            _log.warning("learning the background afresh: %s can't be read", self._path)
+
+    def _start_saving(self) -> threading.Thread | None:
+        """On a thread, so that a slow disk never holds up the worker."""
+        learnt, usual = self._pipeline.export_background()
+        if learnt is None or self._input is None:
+            return None
+        heading = _Heading(saved_at=time.time(), input=self._input, usual_quiet=usual)
+        content = heading.model_dump_json().encode() + b"\n" + learnt
+        self._writer = threading.Thread(None, self._write, "background", (content,), daemon=True)
+        self._writer.start()
+        return self._writer
+
+    def _write(self, content: bytes) -> None:
+        try:
+            for path in self._path.parent.iterdir():
+                if draft_target(path.name) == FILE_NAME:  # left by a run that was killed
+                    path.unlink()
+            with replacing(self._path) as file:
+                file.write(content)
+        except OSError as error:
+            _log.warning("can't save the background in %s: %s", self._path, cause(error))
