@@ -64,12 +64,13 @@ def _ask(alsa: ctypes.CDLL, pcm: c_void_p, rates: Iterable[int]) -> Offer:
     def takes(rate: int) -> bool:
         return not alsa.snd_pcm_hw_params_test_rate(pcm, space, rate, 0)
 
-    own_rates = [rate for rate in rates if takes(rate)] or [highest.value]
     if card < 0 and takes(_ODD_RATE):
         # A sound server converts out of ALSA's sight. Once we are its client, it can be asked.
-        alsa.snd_pcm_set_params(pcm, _S16_LE, _RW_INTERLEAVED, fewest, own_rates[0], 0, 500_000)
+        # An idle one would switch to our rate, if that were a common one.
+        alsa.snd_pcm_set_params(pcm, _S16_LE, _RW_INTERLEAVED, fewest, _ODD_RATE, 0, 500_000)
         if offer := _sound_servers_offer():
             return offer
+    own_rates = [rate for rate in rates if takes(rate)] or [highest.value]
     return Offer(own_rates, range(fewest.value, most.value + 1), card if card >= 0 else None)
 
 

@@ -1,6 +1,5 @@
 """In the capture process: wait for the sound card, and capture from it."""
 
-import contextlib
 import os
 import queue
 import sys
@@ -21,13 +20,11 @@ _SEARCHES = 1000  # then a new start, in case each of them leaks a little
 
 
 def capture_card(output: Output, name: str | None, channel: int, block_s: float) -> NoReturn:
-    blocks: queue.Queue[tuple[Any, float, bool]] = queue.Queue(round(_QUEUED_S / block_s))
+    blocks: queue.SimpleQueue[tuple[Any, float, bool]] = queue.SimpleQueue()
 
     def callback(block: Any, frames: int, times: Any, status: Any) -> None:
-        with contextlib.suppress(queue.Full):  # the worker will find the samples missing
-            blocks.put_nowait(
-                (block[:, channel - 1].copy(), time.monotonic(), status.input_overflow)
-            )
+        if blocks.qsize() * block_s < _QUEUED_S:  # or the worker will find the samples missing
+            blocks.put((block[:, channel - 1].copy(), time.monotonic(), status.input_overflow))
 
     # The stream holds the callback for PortAudio, so it must stay alive.
     _stream = _keep_trying(output, lambda: _open(output, name, channel, block_s, callback))

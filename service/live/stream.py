@@ -41,11 +41,12 @@ def capture_stream(
     if len(samples):
         output.open(name, identity, rate, stream["channels"])
         stale = 0 if not_before is None else max(0, round((not_before - began) * rate))
-        output.write(samples[stale:], began + len(samples) / rate)
+        arrived = began + len(samples) / rate
+        output.write(samples[stale:], arrived)
         while not reader.ended:
             if len(samples := reader.read()):
-                output.write(samples, time.monotonic())
-        output.write(samples[:0], time.monotonic(), last=True)
+                output.write(samples, arrived := time.monotonic())
+        output.write(samples[:0], arrived, last=True)  # what the converter still holds
     if command:
         raise Failure(command.ending())
 

@@ -95,7 +95,7 @@ def run_trial(config: Config, seconds: float) -> Trial:
 def _listen(
     child: CaptureProcess, seconds: float, settings: CaptureSettings
 ) -> list[dict[str, Any]]:
-    """Its reports, until the audio has lasted for `seconds` by the clock and by its own count."""
+    """Its reports, until the audio has lasted for `seconds`."""
     reports: list[dict[str, Any]] = []
     first_at, deadline = math.inf, time.monotonic() + 2 * OPEN_S + stall_s(settings)
     while True:
@@ -105,7 +105,9 @@ def _listen(
                 raise Failure(report["error"])
             reports.append(report)
             first_at = min(first_at, report.get("at", math.inf))
-            lasted_s = min(report.get("stop", 0) / RATE, report.get("at", 0) - first_at)
+            lasted_s = report.get("stop", 0) / RATE
+            if settings.is_stream:  # it may begin with a backlog, which says nothing of its pace
+                lasted_s = min(lasted_s, report.get("at", 0) - first_at)
             if "finished" in report or lasted_s >= seconds:
                 return reports
             deadline = time.monotonic() + stall_s(settings)
