@@ -15,6 +15,9 @@ NAME = "seacard"
 
 
 class VirtualCard:
+    def __init__(self, rate=24_000, channels=1):
+        self.rate, self.channels = rate, channels
+
     def __enter__(self):
         self.folder = folder = Path(tempfile.mkdtemp(prefix="card"))  # socket paths must be short
         self.server, self._players = None, []
@@ -56,7 +59,8 @@ class VirtualCard:
         folder = str(self.folder)
         Path(folder, "socket").unlink(missing_ok=True)
         modules = [
-            "module-null-sink sink_name=sea format=s16le rate=24000 channels=1 norewinds=1",
+            f"module-null-sink sink_name=sea format=s16le rate={self.rate} norewinds=1 "
+            f"channels={self.channels}",
             f"module-native-protocol-unix socket={folder}/socket auth-cookie={folder}/cookie",
         ]
         options = [
@@ -88,9 +92,9 @@ class VirtualCard:
         self.server, self._players = None, []
 
     def play(self, samples):
-        """Start playing 24 kHz audio in real time. Returns the player's process."""
+        """Start playing audio of the card's format in real time. Returns the player's process."""
         path = self.folder / f"{len(self._players)}.wav"
-        soundfile.write(path, samples, 24_000, "PCM_16")
+        soundfile.write(path, samples, self.rate, "PCM_16")
         command = ["paplay", "--device=sea", "--latency-msec=2000", str(path)]
         self._players.append(
             subprocess.Popen(command, env=os.environ | self.env, stderr=subprocess.DEVNULL)

@@ -71,8 +71,8 @@ def test_a_missing_portaudio_says_what_to_install(hydroseg):
         assert "apt install libportaudio2" in hydroseg(command, env=env, code=1).log
 
 
-def test_devices_lists_the_card(hydroseg, card):
-    assert re.search(rf"\d+ +{NAME}\n", hydroseg("devices").out)
+def test_devices_lists_an_idle_card_with_its_own_format(hydroseg, card):
+    assert re.search(rf" 1 +24000 +{NAME}\n", hydroseg("devices").out)
 
 
 def test_a_missing_device_or_channel_says_what_to_do(hydroseg, card):
