@@ -12,7 +12,7 @@ from ..jit import Floats, inner_kernel, leaf_kernel, summing_kernel
 _READ_IN_PLACE = [np.dtype(name) for name in ("float64", "float32", "int16", "int32")]
 # 16 bytes for 128 samples is 6% of an int16 signal. Short signals afford finer blocks.
 _MAX_BLOCK_BITS = 7
-_BLOCKS_WANTED = 8192
+_BLOCKS_WANTED, _BLOCKS_IN_SEGMENT = 8192, 8  # at most; there may be half as many
 _FLOOR_SAMPLES = 1 << _MAX_BLOCK_BITS
 
 
@@ -33,22 +33,26 @@ class Energy(NamedTuple):
     running: Floats  # (blocks + 1, 2): the sum before each block, and that sum's rounding error
 
 
-def index(y: ArrayLike, weight: float = 1.0) -> tuple[NDArray[Any], Energy]:
-    """Check a signal of shape (n,) and index it. Returns the array that the index points into."""
+def index(y: ArrayLike, weight: float = 1.0, min_length: int = 1) -> tuple[NDArray[Any], Energy]:
+    """Check a signal of shape (n,) and index it. Returns the array that the index points into.
+
+    A search for segments of at least `min_length` can do with coarser blocks, which are quicker.
+    """
     samples = _as_signal(y)
-    bits = min(_MAX_BLOCK_BITS, max(1, (len(samples) // _BLOCKS_WANTED).bit_length()))
-    running = np.zeros(((len(samples) >> bits) + 1, 2))
-    total, floor = _accumulate(samples, bits, running)
+    finest = max(1, len(samples) // _BLOCKS_WANTED, min_length // _BLOCKS_IN_SEGMENT)
+    bits = min(_MAX_BLOCK_BITS, finest.bit_length())
+    running = np.empty(((len(samples) >> bits) + 1, 2))
+    total, floor, address = _accumulate(samples, bits, running)
     if not 1e-200 < total < 1e200 and len(samples):
         peak = max(abs(float(samples.min())), abs(float(samples.max())))
         if not np.isfinite(peak):
             first = int(np.argmin(np.isfinite(samples)))
             raise ValueError(f"y must be finite, but sample {first} is {samples[first]}")
         if peak:  # the squares left float64's range, and the method ignores gain
-            return index(samples / peak, weight)
+            return index(samples / peak, weight, min_length)
     floor = max(floor, total * 1e-250) if total else 1.0
     dtype = _READ_IN_PLACE.index(samples.dtype)
-    address, stride = samples.ctypes.data, samples.strides[0] // samples.itemsize
+    stride = samples.strides[0] // samples.itemsize
     return samples, Energy(
         address, stride, dtype, len(samples), float(weight), floor, bits, running
     )
@@ -93,8 +97,8 @@ def _sum_squares(samples: NDArray[Any], start: int, count: int) -> float:
 
 
 @leaf_kernel
-def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[float, float]:
-    """Fill `running`. Returns the whole sum, and the floor if that sum is not 0."""
+def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[float, float, int]:
+    """Fill `running`. Returns the whole sum, the floor if that sum is not 0, and the address."""
     high = low = 0.0
     least, quietest = np.inf, 0
     for block in range(len(running)):
@@ -108,7 +112,7 @@ def _accumulate(samples: NDArray[Any], bits: int, running: Floats) -> tuple[floa
         taken = rounded - high
         low += (high - (rounded - taken)) + (energy - taken)
         high = rounded
-    return high, _floor(samples, quietest)
+    return high, _floor(samples, quietest), samples.ctypes.data
 
 
 def _define_load(context: Any, address: Any, offset: Any, dtype: Any) -> Any:

@@ -15,6 +15,8 @@ from ..jit import Floats, Samples
 from ..settings import SegmenterSettings
 from ..sound.ticks import FRAME, FRAME_RATE
 
+_SPARE_FRAMES = 64 * FRAME_RATE
+
 
 class Cut(NamedTuple):
     frame: int
@@ -36,8 +38,9 @@ class SlidingWindow:
     """Holds the RMS of each frame since the last change that was settled."""
 
     def __init__(self, settings: SegmenterSettings) -> None:
-        self._settings = settings
+        self._search = settings.search
         self._longest = frames_in(settings.window_s)
+        self._rule = frame_rule(settings, self._longest)
         self._rms: Floats = np.empty(0)
         self._base = 0  # the frame in _rms[0]
         self._origin = 0
@@ -49,7 +52,9 @@ class SlidingWindow:
         if self.heard + len(power) - self._base > len(self._rms):
             start = self.start
             kept = self._rms[start - self._base : self.heard - self._base]
-            self._rms = np.concatenate([kept, np.zeros(len(kept) // 4 + 64 * len(power))])
+            self._rms = np.concatenate(
+                [kept, np.zeros(len(kept) // 4 + len(power) + _SPARE_FRAMES)]
+            )
             self._base = start
         filled = self.heard - self._base
         np.sqrt(power, out=self._rms[filled : filled + len(power)])
@@ -65,12 +70,12 @@ class SlidingWindow:
 
     def changes(self) -> list[Cut]:
         """Segment the window afresh."""
-        start = self.start
-        rule = frame_rule(self._settings, self._longest)
+        start, rule = self.start, self._rule
         if self.heard - start < 2 * rule.min_length:
             return []
-        _alive, signal = index(self._rms[start - self._base : self.heard - self._base], FRAME)
-        edges = find_edges(signal, rule, self._settings.search)
+        rms = self._rms[start - self._base : self.heard - self._base]
+        _alive, signal = index(rms, FRAME, rule.min_length)
+        edges = find_edges(signal, rule, self._search)
         if len(edges) == 2:
             return []
         evidence = edge_evidence(signal, rule.sharpness, edges).tolist()
@@ -82,7 +87,7 @@ class SlidingWindow:
         For use where something else says that there is a change. The sceptical Laplace prior has
         no place then, so the e-value is the Jeffreys one.
         """
-        shortest, middle = frames_in(self._settings.min_segment_s), (first + last) // 2
+        shortest, middle = self._rule.min_length, (first + last) // 2
         for start, stop in pairwise(sorted({self.start, *walls, self.heard})):
             if self.start <= start <= middle < stop:
                 _alive, signal = index(self._rms[start - self._base : stop - self._base], FRAME)
