@@ -11,6 +11,7 @@ _HEADER_BYTES = 64
 # A reader keeps this many samples clear of the writer, which covers a write that is under way
 # and any reordering of stores by the processor.
 _MARGIN = 48_000
+_LONGEST_STEP = 240_000  # 10 s
 
 
 class Ring:
@@ -37,6 +38,11 @@ class Ring:
                 descriptor = os.dup(file.fileno())
         os.ftruncate(descriptor, _HEADER_BYTES + 4 * (capacity + _MARGIN))
         return cls(descriptor)
+
+    @property
+    def longest_step(self) -> int:
+        """The most that a writer which waits for its reader, as a replay does, writes at once."""
+        return min(_LONGEST_STEP, max(_MARGIN, self.capacity // 18))
 
     @property
     def written(self) -> int:

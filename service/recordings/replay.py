@@ -11,7 +11,6 @@ from ..audio.source import Audio, Item, Lost, NewRecording, Stamp
 from .catalogue import Catalogue
 
 _STEP_S = 0.1  # of the wall clock, between blocks
-_MAX_BLOCK = 2 * RATE
 
 
 def recorded(catalogue: Catalogue) -> Iterator[Item | Samples]:
@@ -44,7 +43,8 @@ class ReplaySource:
 
     def __init__(self, ring: Ring, feed: Iterator[Item | Samples], speed: float) -> None:
         self._ring, self._speed = ring, speed
-        self._feed = self._in_steps(feed, math.ceil(min(_MAX_BLOCK, _STEP_S * RATE * speed)))
+        step = math.ceil(min(ring.longest_step, _STEP_S * RATE * speed))
+        self._feed = self._in_steps(feed, step)
         self._due_at: float | None = None
         self.finished = False
 
