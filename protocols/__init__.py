@@ -1,6 +1,6 @@
 """What another program needs to talk to hydroseg. Importing it loads neither NumPy nor Numba."""
 
-from .catchup import CatchUpServer
+from .catchup import CATCHUP_VERSION, CatchUpServer
 from .endpoints import (
     DEFAULT_ENDPOINT,
     catchup_endpoint,
@@ -10,9 +10,9 @@ from .endpoints import (
     split_address,
 )
 from .keys import generate_keys, load_key_pair, load_public_key
-from .link import Notice
 from .messages import (
     KINDS,
+    LATE_S,
     Alert,
     Event,
     Gap,
@@ -27,37 +27,56 @@ from .messages import (
     printable,
     topic,
 )
+from .notices import Notice
 from .publisher import Publisher
-from .sockets import Server, ServerKeys
+from .receiver import Arrival, Receiver
+from .sockets import ClientKeys, Server, ServerKeys, Socket
+from .sounds import Piece, clip_name, is_clip_name, preview_name
 from .subscriber import Subscriber
+from .transfers import Sound
+from .uplink.holding import Holding
+from .uplink.sender import Uplink
 
 __all__ = [
+    "CATCHUP_VERSION",
     "DEFAULT_ENDPOINT",
     "KINDS",
+    "LATE_S",
     "Alert",
+    "Arrival",
     "CatchUpServer",
+    "ClientKeys",
     "Event",
     "Gap",
+    "Holding",
     "MalformedMessage",
     "Message",
     "Notice",
+    "Piece",
     "Publisher",
+    "Receiver",
     "Segment",
     "Server",
     "ServerKeys",
+    "Socket",
+    "Sound",
     "Status",
     "Subscriber",
+    "Uplink",
     "catchup_endpoint",
     "check_endpoint",
+    "clip_name",
     "decode",
     "encode",
     "generate_keys",
+    "is_clip_name",
     "is_loopback",
     "json_schema",
     "load_key_pair",
     "load_public_key",
     "parse",
     "port_of",
+    "preview_name",
     "printable",
     "split_address",
     "topic",

@@ -1,6 +1,5 @@
-"""A subscriber's two connections to one station."""
+"""A subscriber's connections to one station."""
 
-import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -8,141 +7,209 @@ from typing import NamedTuple
 
 import zmq
 
-from .catchup import PageRequest, decode_page
+from .catchup import CATCHUP_VERSION, SoundRequest, decode_page, decode_sound
+from .catchup_client import CatchUpClient, Request
 from .endpoints import catchup_endpoint
-from .messages import MalformedMessage, Status, decode, printable
-from .sequencer import NoticeKind, Place, Sequencer
-from .sockets import ClientKeys, Context, Socket, connect, waiting
+from .lateness import StationClock
+from .lookup import Lookup
+from .messages import Envelope, MalformedMessage, Status, decode
+from .notices import Notice, NoticeKind
+from .sequencer import Place, Sequencer
+from .sockets import HANDSHAKE_S, ClientKeys, Context, Socket, connect, waiting
+from .sounds import Piece
+from .transfers import Transfers
 
 _WELCOME_S = 2.0  # a station greets a new subscriber with a status
-_FIRST_RETRY_S = 4.0
-_GIVE_UP_AFTER = 4  # unanswered requests, about a minute: a live alert must not wait for ever
+_STALLED_S = 60.0  # a live alert must not wait for ever behind a hole
 
 
-class Notice(NamedTuple):
-    """Something that a subscriber's user should know, and that is no message."""
+class Address(NamedTuple):
+    """How to reach a station."""
 
-    kind: NoticeKind
     endpoint: str
-    text: str
+    keys: ClientKeys | None
+    catchup: str | None
+    """Its catch-up port, where that can't be guessed."""
 
-    def __str__(self) -> str:
-        return printable(f"{self.endpoint} {self.text}")
+
+class Habits(NamedTuple):
+    """How a listener follows all its stations."""
+
+    from_start: bool
+    quiet_s: float
+    on_notice: Callable[[Notice], None]
+    only_alerts: bool
+    in_order: bool = True
+    transfers: Transfers | None = None
 
 
 class Link:
     """Feeds a sequencer from the live socket, and fetches what it misses."""
 
     def __init__(
-        self,
-        context: Context,
-        endpoint: str,
-        keys: ClientKeys | None,
-        place: Place | None,
-        from_start: bool,
-        quiet_s: float,
-        on_notice: Callable[[Notice], None],
+        self, context: Context, address: Address, place: Place | None, habits: Habits
     ) -> None:
-        self.endpoint = endpoint
-        self.sequencer = Sequencer(place, from_start, self._notify)
+        self.endpoint = address.endpoint
         self.refused = 0
         self.quiet = False
-        self._context, self._keys = context, keys
-        self._quiet_s, self._on_notice = quiet_s, on_notice
+        self.identity: str | None = None
+        """Whose sounds to fetch."""
+        self._context, self._address, self._habits = context, address, habits
+        self._sequencer = Sequencer(
+            place, habits.from_start, self._notify, habits.only_alerts, habits.in_order
+        )
+        self._clock = StationClock()
+        self._status: Status | None = None
         self._began = self._heard_at = time.monotonic()
-        self._live = self._subscribe()
-        self._catchup: Socket | None = None
-        self._catchup_endpoint = catchup_endpoint(endpoint)  # until a status says otherwise
-        self._welcome_by = math.inf
-        self._run: str | None = None
-        self._ask_at, self._unanswered = 0.0, 0
+        self._live: Socket | None = None
+        self._catchups: list[CatchUpClient] = []
+        self._found: list[str] = []  # the endpoints as addresses
+        self._lookups: list[Lookup] = []
+        self._look_up_at = self._reconnect_at = self._welcome_by = self._stalled_at = math.inf
+        self._patience_s = 3 * habits.quiet_s
+        self._look_up()
+        self._follow_names()
 
     @property
     def sockets(self) -> list[Socket]:
-        return [self._live] if self._catchup is None else [self._live, self._catchup]
+        live = [] if self._live is None else [self._live]
+        return live + [client.socket for client in self._catchups if not client.idle]
 
-    def turn(self) -> None:
+    def take(self) -> tuple[Envelope, Place | None] | None:
+        """The next message that may be passed on, with the place reached by it."""
+        if not self._sequencer.ready:
+            return None
+        message, place = self._sequencer.ready.popleft()
+        return self._clock.stamp(message), place
+
+    def turn(self, paused: bool = False) -> None:
         """Read what has come, and act on what has not."""
-        for frames in waiting(self._live):
-            self._guarded(self._on_message, frames)
-        if self._catchup is not None:
-            for frames in waiting(self._catchup):
-                self._guarded(self._on_page, frames)
+        self._sequencer.paused = paused
+        self._follow_names()
+        if self._live is not None:
+            for frames in waiting(self._live):
+                try:
+                    self._on_message(decode(frames))
+                except MalformedMessage as error:
+                    self._refuse(error)
         now = time.monotonic()
-        if now > self._welcome_by:
-            self.sequencer.begin_unaided()
-        if now - self._heard_at > self._quiet_s:
-            self._start_over(now)
-        elif not self.sequencer.missing:
-            self._ask_at, self._unanswered = 0.0, 0
-        elif now >= self._ask_at:
-            self._ask(now)
+        if not self._sequencer.needs_status:
+            self._welcome_by = math.inf
+        elif now > self._welcome_by:
+            self._sequencer.begin_unaided()
+        self._mind_silence(now)
+        if not self.quiet:
+            self._catch_up(now)
 
     def close(self) -> None:
-        for socket in self.sockets:
-            socket.close()
-
-    def _subscribe(self) -> Socket:
-        socket = connect(self._context, zmq.SUB, self.endpoint, self._keys)
-        socket.subscribe(b"")  # every kind, or the kinds left out would look like holes
-        return socket
+        self._drop_catchups()
+        if self._live is not None:
+            self._live.close()
 
     def _notify(self, kind: NoticeKind, text: str) -> None:
-        self._on_notice(Notice(kind, self.endpoint, text))
+        self._habits.on_notice(Notice(kind, self.endpoint, text))
 
-    def _guarded(self, handle: Callable[[list[bytes]], None], frames: list[bytes]) -> None:
-        try:
-            handle(frames)
-        except MalformedMessage as error:
-            self.refused += 1
-            if self.refused.bit_count() == 1:  # 1, 2, 4, 8...: a flood must not fill the log
-                self._notify("refused", f"sent a bad message ({self.refused} so far): {error}")
+    def _refuse(self, error: MalformedMessage) -> None:
+        self.refused += 1
+        if self.refused.bit_count() == 1:  # 1, 2, 4, 8...: a flood must not fill the log
+            self._notify("refused", f"sent a bad message ({self.refused} so far): {error}")
 
-    def _on_message(self, frames: list[bytes]) -> None:
-        message = decode(frames)
-        self._heard_at = time.monotonic()
-        self._welcome_by = min(self._welcome_by, self._heard_at + _WELCOME_S)
+    def _look_up(self) -> None:
+        self._lookups = [Lookup(at) for at in (self.endpoint, self._address.catchup) if at]
+        self._look_up_at = time.monotonic() + self._habits.quiet_s
+
+    def _follow_names(self) -> None:
+        found = [lookup.found for lookup in self._lookups if lookup.found]
+        if len(found) == len(self._lookups) and found != self._found:
+            self._found = found
+            self._subscribe()
+
+    def _subscribe(self) -> None:
+        self.close()
+        self._live = connect(self._context, zmq.SUB, self._found[0], self._address.keys)
+        self._live.subscribe(b"")  # every kind, or the kinds left out would look like holes
+        # A handshake takes several round trips, so the first word is given longer than the next.
+        self._reconnect_at = time.monotonic() + self._patience_s
+        self._patience_s = max(self._patience_s, min(2 * self._patience_s, HANDSHAKE_S))
+
+    def _mind_silence(self, now: float) -> None:
+        if now - self._heard_at > self._habits.quiet_s and not self.quiet:
+            self.quiet = True
+            why = self._lookups[0].problem or "check the address, the keys and that it runs"
+            advice = "" if self._status else f": {why}"
+            self._notify("quiet", f"has been quiet for {now - self._heard_at:.0f} s{advice}")
+        if self.quiet and now > self._look_up_at and all(each.done for each in self._lookups):
+            self._look_up()
+        if now > self._reconnect_at:  # a link that died without a word still looks fine
+            self._subscribe()
+
+    def _on_message(self, message: Envelope) -> None:
+        self._heard_at = now = time.monotonic()
+        self._reconnect_at, self._patience_s = now + self._habits.quiet_s, 3 * self._habits.quiet_s
+        self._welcome_by = min(self._welcome_by, now + _WELCOME_S)
         if self.quiet:
             self.quiet = False
             self._notify("back", "is heard again")
         if isinstance(message, Status):
-            served_at = catchup_endpoint(self.endpoint, message.catchup_port)
-            if (message.stream, served_at) != (self._run, self._catchup_endpoint):
-                self._drop_catchup()
-            self._run, self._catchup_endpoint = message.stream, served_at
-        self.sequencer.receive(message, self._heard_at - self._began)
+            if self._status is None or self._status.stream != message.stream:
+                self._drop_catchups()
+            self._status = message
+            self._clock.read(message.stream, message.time)
+        self._sequencer.receive(message, now - self._began)
 
-    def _on_page(self, frames: list[bytes]) -> None:
-        if self.sequencer.fill(*decode_page(frames)):
-            self._ask_at, self._unanswered = 0.0, 0
-
-    def _ask(self, now: float) -> None:
-        if self.sequencer.place is None:
+    def _catch_up(self, now: float) -> None:
+        for client in self._catchups:
+            if client.collect(self._on_answer):
+                self._drop_catchups(but=client)
+                break
+        if (request := self._next_request()) is None:
+            self._stalled_at = math.inf
             return
-        if self._unanswered >= _GIVE_UP_AFTER:
-            self.sequencer.give_up()
-            self._drop_catchup()
-            return
-        if self._catchup is None:
-            self._catchup = connect(self._context, zmq.DEALER, self._catchup_endpoint, self._keys)
-        request = PageRequest(after=self.sequencer.place.seq).model_dump_json()
-        with contextlib.suppress(zmq.Again):
-            self._catchup.send_string(request, zmq.DONTWAIT)
-        self._ask_at = now + _FIRST_RETRY_S * 2**self._unanswered
-        self._unanswered += 1
+        if not self._catchups:
+            keys = self._address.keys
+            self._catchups = [CatchUpClient(self._context, at, keys) for at in self._candidates()]
+        for client in self._catchups:
+            if client.idle:
+                client.ask(request.model_copy())
+        self._stalled_at = min(self._stalled_at, now + _STALLED_S)
+        if now > self._stalled_at:
+            self._sequencer.overtake()
 
-    def _drop_catchup(self) -> None:
-        if self._catchup is not None:
-            self._catchup.close()
-        self._catchup = None
-        self._ask_at, self._unanswered = 0.0, 0
+    def _candidates(self) -> set[str]:
+        """A router may forward the ports under other numbers than those that the station knows."""
+        live, *given = self._found
+        told = self._status.catchup_port if self._status else None
+        return set(given) or {catchup_endpoint(live), catchup_endpoint(live, told)}
 
-    def _start_over(self, now: float) -> None:
-        """A link that died without a word leaves a connection that looks fine. Make a new one."""
-        if not self.quiet:
-            self.quiet = True
-            advice = "" if self._run else ": check the address, the keys and that it runs"
-            self._notify("quiet", f"has been quiet for {now - self._heard_at:.0f} s{advice}")
-        self._live.close()
-        self._drop_catchup()
-        self._live, self._heard_at = self._subscribe(), now
+    def _next_request(self) -> Request | None:
+        """Alerts, then sounds, then the rest."""
+        page, transfers = self._sequencer.request(), self._habits.transfers
+        if (page and page.only_alerts) or not (transfers and self.identity and self._status):
+            return page
+        for transfer in transfers.wanted(self.identity, self.endpoint):
+            if self._status.catchup_version >= CATCHUP_VERSION:
+                return SoundRequest(sound=transfer.name, offset=transfer.have)
+            gone = Piece(name=transfer.name, state="gone")
+            transfers.take(self.identity, self.endpoint, gone, b"")
+        return page
+
+    def _on_answer(self, request: Request, frames: list[bytes]) -> bool:
+        """Whether it was of use. The journal's id shows if it came from some other station."""
+        try:
+            if not isinstance(request, SoundRequest):
+                return self._sequencer.fill(*decode_page(frames))
+            header, content = decode_sound(frames)
+        except MalformedMessage as error:
+            self._refuse(error)
+            return False
+        assert self._habits.transfers and self.identity and self._status
+        if header.journal != self._status.journal or header.name != request.sound:
+            return False
+        self._habits.transfers.take(self.identity, self.endpoint, header, content)
+        return bool(content) or header.state != "here"
+
+    def _drop_catchups(self, but: CatchUpClient | None = None) -> None:
+        for client in self._catchups:
+            if client is not but:
+                client.close()
+        self._catchups, self._stalled_at = [but] if but else [], math.inf

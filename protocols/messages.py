@@ -8,6 +8,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, V
 
 KINDS = ("segment", "alert", "gap", "status")
 MAX_MESSAGE_BYTES = 65_536
+LATE_S = 30.0
+"""An alert that is passed on this long after it was raised is late."""
 
 Seq = Annotated[int, Field(ge=0, lt=2**62)]
 
@@ -133,12 +135,15 @@ class Alert(Envelope):
     """The name of the FLAC file in the station's clips folder."""
     fingerprint: str | None = None
     """A compact, versioned description of the sound, to tell that two alerts sound alike."""
+    late_s: float | None = None
+    """Set by the listener: how long ago a live alert was raised, if that is 30 s or more."""
 
     def __str__(self) -> str:
+        late = "" if self.late_s is None else f"({_roughly(self.late_s)} late) "
         if self.end_s is not None:
-            text = f"boat gone after {self.end_s - self.start_s:.0f} s ({self.ended_by})"
+            text = f"{late}boat gone after {self.end_s - self.start_s:.0f} s ({self.ended_by})"
             return self._line(self.end_time, self.end_s, text)
-        text = "BOAT" if self.score is None else f"BOAT, score {self.score:.2f}"
+        text = late + ("BOAT" if self.score is None else f"BOAT, score {self.score:.2f}")
         return self._line(self.start_time, self.start_s, f"{text}: {self.reason or 'no details'}")
 
 
@@ -162,6 +167,19 @@ class Status(Envelope):
     first_seq: Seq | None = None
     """The `seq` of this stream's first event."""
     catchup_port: int | None = Field(None, ge=1, le=65_535)
+    catchup_version: int = 1
+    """From 2 on, the catch-up port serves alerts alone, deflated pages, and sounds."""
+    unsaved_after: Seq | None = None
+    """While the journal can't be written, the last `seq` that is on the disk."""
+    listened_s: float | None = None
+    """How much of this stream was audio, and no gap."""
+    latitude: float | None = Field(None, ge=-90, le=90)
+    """In degrees north, if the station states its position."""
+    longitude: float | None = Field(None, ge=-180, le=180)
+    heartbeat_s: float | None = Field(None, gt=0)
+    """How often a status comes this way."""
+    thrifty: bool = False
+    """Whether segments and gaps stay with the station."""
 
     def __str__(self) -> str:
         parts = ["stopped"] if self.state == "stopped" else []
@@ -183,6 +201,20 @@ _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discrimina
 def printable(text: str) -> str:
     """Text that can't move a terminal's cursor or forge a line."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def _roughly(seconds: float) -> str:
+    for unit, length_s in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def is_from_run(event: Envelope, stream: str) -> bool:
+    """Whether the run of this stream made the event. The next run makes those that close it."""
+    closing = isinstance(event, Gap) and event.cause == "downtime"
+    closing |= isinstance(event, Alert) and event.ended_by == "interrupted"
+    return event.stream == stream and not closing
 
 
 def topic(kind: str, station: str) -> bytes:

@@ -7,6 +7,8 @@ from .messages import Message, encode
 from .sockets import Server, waiting
 
 _QUEUE = 10_000  # messages held for a slow subscriber: about 10 MB, shared among all of them
+# ZeroMQ spends about 50 bytes on each byte of a subscription. The longest topic fits in this.
+_MAX_SUBSCRIPTION_BYTES = 1024
 _LINGER_MS = 2_000
 
 
@@ -14,7 +16,7 @@ class Publisher:
     """Sends to whoever listens, and never waits. What a slow subscriber can't take is dropped."""
 
     def __init__(self, server: Server, endpoint: str) -> None:
-        self.socket = server.bind(zmq.XPUB, endpoint, _QUEUE)
+        self.socket = server.bind(zmq.XPUB, endpoint, _QUEUE, _MAX_SUBSCRIPTION_BYTES)
         self.socket.xpub_verboser = True
         self.endpoint = self.socket.get_string(zmq.LAST_ENDPOINT)
         self._monitor = self.socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)

@@ -3,7 +3,8 @@
 import errno
 import logging
 import socket as sockets
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple, cast
 
 import zmq
@@ -16,6 +17,8 @@ Context = zmq.Context[Socket]
 # ZeroMQ drops the connection of a peer that sends more, before the frame takes any memory.
 _MAX_FRAME_BYTES = 4 << 20
 _FRAMES_PER_TURN = 64
+HANDSHAKE_S = 75.0
+"""With keys it takes five round trips, and a satellite's can be 6 s."""
 _DOMAIN = "hydroseg"
 
 
@@ -27,7 +30,7 @@ class ServerKeys(NamedTuple):
 
 
 class ClientKeys(NamedTuple):
-    """A subscriber's own keys, and the public key of the station."""
+    """Our own keys, and the public key of the end that we dial."""
 
     own: KeyPair
     station: bytes
@@ -56,10 +59,13 @@ class Server:
         self.denied += not allowed
         return allowed
 
-    def bind(self, kind: int, endpoint: str, queue: int) -> Socket:
+    def bind(
+        self, kind: int, endpoint: str, queue: int, max_frame_bytes: int = _MAX_FRAME_BYTES
+    ) -> Socket:
         """A bound socket that queues at most `queue` messages for each peer. Raises OSError."""
         socket = _new_socket(self._context, kind, endpoint)
         socket.sndhwm, socket.rcvhwm = queue, 8
+        socket.maxmsgsize = max_frame_bytes
         if self._keys is not None:
             socket.curve_publickey, socket.curve_secretkey = self._keys.own
             socket.curve_server = True
@@ -82,11 +88,8 @@ class Server:
 
 def connect(context: Context, kind: int, endpoint: str, keys: ClientKeys | None) -> Socket:
     """A socket that connects to a station, and keeps trying."""
-    socket = _new_socket(context, kind, endpoint)
+    socket = client_socket(context, kind, endpoint, keys)
     socket.reconnect_ivl_max = 2000
-    if keys is not None:
-        socket.curve_publickey, socket.curve_secretkey = keys.own
-        socket.curve_serverkey = keys.station
     try:
         socket.connect(endpoint)
     except zmq.ZMQError as error:
@@ -95,10 +98,31 @@ def connect(context: Context, kind: int, endpoint: str, keys: ClientKeys | None)
     return socket
 
 
+def client_socket(context: Context, kind: int, endpoint: str, keys: ClientKeys | None) -> Socket:
+    """A socket that is ready to connect to `endpoint`."""
+    socket = _new_socket(context, kind, endpoint)
+    if keys is not None:
+        socket.curve_publickey, socket.curve_secretkey = keys.own
+        socket.curve_serverkey = keys.station
+    return socket
+
+
+def wait_for(readable: Iterable[Socket], timeout_s: float) -> None:
+    """Until one of them has something to read."""
+    if listed := list(readable):
+        zmq.select(listed, [], [], timeout_s)
+    else:
+        time.sleep(timeout_s)
+
+
+def has_mail(socket: Socket) -> bool:
+    return bool(cast(int, socket.get(zmq.EVENTS)) & zmq.POLLIN)
+
+
 def waiting(socket: Socket) -> Iterator[list[bytes]]:
     """The messages that have come. A flood is taken in turns, so that it starves nothing else."""
     for _ in range(_FRAMES_PER_TURN):
-        if not cast(int, socket.get(zmq.EVENTS)) & zmq.POLLIN:
+        if not has_mail(socket):
             return
         yield socket.recv_multipart()
 
@@ -107,6 +131,7 @@ def _new_socket(context: Context, kind: int, endpoint: str) -> Socket:
     socket = context.socket(kind)
     socket.linger = 0
     socket.maxmsgsize = _MAX_FRAME_BYTES
+    socket.handshake_ivl = round(1000 * HANDSHAKE_S)
     socket.ipv6 = "[" in endpoint
     socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 120
     return socket
@@ -114,7 +139,7 @@ def _new_socket(context: Context, kind: int, endpoint: str) -> Socket:
 
 def _refuse_live_ipc(endpoint: str) -> None:
     """ZeroMQ would silently take over the path from the process that is serving on it."""
-    if endpoint.startswith("ipc://"):
+    if endpoint.startswith("ipc://") and hasattr(sockets, "AF_UNIX"):
         with sockets.socket(sockets.AF_UNIX) as probe:
             if probe.connect_ex(endpoint.removeprefix("ipc://")) == 0:
                 raise OSError(errno.EADDRINUSE, "in use")

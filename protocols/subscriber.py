@@ -9,13 +9,14 @@ from typing import Self
 
 import zmq
 
-from .endpoints import DEFAULT_ENDPOINT, check_endpoint
-from .keys import load_key_pair, load_public_key
-from .link import Link, Notice
-from .messages import KINDS, Message
+from .arguments import addresses_of, checked_quiet_s, kinds_of, needs_no_tiles
+from .endpoints import DEFAULT_ENDPOINT
+from .link import Habits, Link
+from .messages import Message
+from .notices import Notice
 from .places import PlaceFile
 from .sequencer import Place
-from .sockets import ClientKeys, Context
+from .sockets import Context, wait_for
 
 _log = logging.getLogger(__name__)
 _TURN_S = 0.25
@@ -24,7 +25,8 @@ _TURN_S = 0.25
 class Subscriber:
     """Iterates over the messages of one or more stations: every event once, and in order.
 
-    Holes are filled from the station's journal. Use it from one thread.
+    Holes are filled from the station's journal. Only while that can't be reached do newer events
+    go first. Use it from one thread.
 
     endpoints: one address for each station, the one that it publishes on.
     kinds: the kinds to yield. The default is all, `status` too.
@@ -35,6 +37,7 @@ class Subscriber:
     from_start: where no place is kept, begin with the oldest event held and not with the next.
     quiet_s: a station is reported as quiet after this long without a heartbeat.
     on_notice: is told of quiet stations, lost events and the like. The default logs a warning.
+    catchup: for an endpoint, its catch-up port, if a router gives that a number of its own.
     """
 
     def __init__(
@@ -48,24 +51,22 @@ class Subscriber:
         from_start: bool = False,
         quiet_s: float = 20.0,
         on_notice: Callable[[Notice], None] = _log.warning,
+        catchup: Mapping[str, str] | None = None,
     ) -> None:
-        addresses = [endpoints] if isinstance(endpoints, str) else list(endpoints)
+        addresses = addresses_of(endpoints, key, station_key, catchup)
         if not addresses:
             raise ValueError("name at least one endpoint")
-        self._kinds = {kinds} if isinstance(kinds, str) else set(kinds or KINDS)
-        if unknown := self._kinds.difference(KINDS):
-            raise ValueError(f"unknown kind {min(unknown)!r}: choose from {', '.join(KINDS)}")
-        if not quiet_s > 0:
-            raise ValueError(f"quiet_s must be above 0, not {quiet_s}")
-        keys = {check_endpoint(at): _keys_for(at, key, station_key) for at in addresses}
+        self._kinds = kinds_of(kinds)
+        habits = Habits(
+            from_start, checked_quiet_s(quiet_s), on_notice, needs_no_tiles(self._kinds)
+        )
         self._file = None if place_file is None else PlaceFile(Path(place_file))
         places = self._file.places if self._file else {}
         self._handed_over: dict[str, Place] = {}
         self._context: Context = zmq.Context()
         try:
             self._links = [
-                Link(self._context, at, keys[at], places.get(at), from_start, quiet_s, on_notice)
-                for at in keys
+                Link(self._context, at, places.get(at.endpoint), habits) for at in addresses
             ]
         except ValueError:
             self._context.destroy()
@@ -94,8 +95,8 @@ class Subscriber:
                 return message
             if (left_s := deadline - time.monotonic()) <= 0:
                 return None
-            sockets = [socket for link in self._links for socket in link.sockets]
-            zmq.select(sockets, [], [], min(left_s, _TURN_S))
+            sockets = (socket for link in self._links for socket in link.sockets)
+            wait_for(sockets, min(left_s, _TURN_S))
 
     def close(self) -> None:
         self._save()
@@ -122,8 +123,7 @@ class Subscriber:
 
     def _next_ready(self) -> Message | None:
         for link in self._links:
-            while link.sequencer.ready:
-                message, place = link.sequencer.ready.popleft()
+            for message, place in iter(link.take, None):
                 if place is not None:
                     self._handed_over[link.endpoint] = place
                 if isinstance(message, Message) and message.kind in self._kinds:
@@ -136,18 +136,3 @@ class Subscriber:
                 self._file.save(*self._handed_over.popitem())
             except OSError as error:
                 _log.warning("can't save our place, so a restart may repeat events: %s", error)
-
-
-def _keys_for(
-    endpoint: str,
-    key: Path | str | None,
-    station_key: Path | str | Mapping[str, Path | str] | None,
-) -> ClientKeys | None:
-    if (key is None) != (station_key is None):
-        raise ValueError("encryption needs both our own secret key and the station's public key")
-    theirs = station_key.get(endpoint) if isinstance(station_key, Mapping) else station_key
-    if key is None:
-        return None
-    if theirs is None:
-        raise ValueError(f"no station key is given for {endpoint}")
-    return ClientKeys(load_key_pair(key), load_public_key(theirs))

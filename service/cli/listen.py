@@ -1,10 +1,11 @@
 """The commands that read messages: live, or from the journal."""
 
 import json
+import logging
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,6 +13,8 @@ from ..errors import UsageError
 from ..system.stopping import StopFlag
 from . import options as opt
 from .terminal import Printer
+
+_log = logging.getLogger(__name__)
 
 
 class Kind(StrEnum):
@@ -55,7 +58,8 @@ def listen(
         Option(
             "--station-key",
             metavar="FILE",
-            help="The station's .key file: one for all, or one for each in order.",
+            help="The station's .key file: one for all, or one for each in order. With --accept, "
+            "all of them may dial in.",
         ),
     ] = None,
     place_file: Annotated[
@@ -65,39 +69,76 @@ def listen(
         bool, Option("--from-start", help="With no place kept, begin at the oldest event.")
     ] = False,
     as_json: opt.AsJson = False,
+    exec_retries: Annotated[
+        int, Option(min=0, metavar="N", help="Run a program that fails again, up to N times.")
+    ] = 0,
+    catchups: Annotated[
+        list[str] | None,
+        Option(
+            "--catchup",
+            metavar="ENDPOINT",
+            help="Where a router forwards the catch-up port: one for each station in order.",
+        ),
+    ] = None,
+    accept: Annotated[
+        str | None, Option(metavar="ENDPOINT", help="Take stations that dial in here.")
+    ] = None,
+    insecure: Annotated[
+        bool, Option("--insecure", help="With --accept, let anyone dial in without keys.")
+    ] = False,
+    sounds: Annotated[
+        Path | None, Option(metavar="DIR", help="Fetch each alert's preview into this folder.")
+    ] = None,
+    whole_clips: Annotated[
+        bool, Option("--whole-clips", help="With --sounds, fetch the whole clips too.")
+    ] = False,
 ) -> None:
-    """Follow stations, and get every event once, in order."""
+    """Follow stations, and get every event once.
+
+    Events come in order, but with --accept or --sounds alerts go ahead of a backlog.
+    """
     stop = StopFlag().on_signals()
-    from hydroseg.protocols import DEFAULT_ENDPOINT, Subscriber
+    from hydroseg.protocols import DEFAULT_ENDPOINT, Receiver, Subscriber
 
     from .exec_hook import Hook
+    from .follow import Follower
 
-    endpoints, keys = endpoints or [DEFAULT_ENDPOINT], station_keys or []
-    if len(keys) not in (0, 1, len(endpoints)):
+    endpoints, keys = endpoints or ([] if accept else [DEFAULT_ENDPOINT]), station_keys or []
+    if len(keys) not in (0, 1, len(endpoints)) and not (accept and len(keys) > len(endpoints)):
         raise UsageError("give --station-key once, or once for each endpoint")
+    if catchups and len(catchups) != len(endpoints):
+        raise UsageError("give --catchup once for each endpoint")
+    if whole_clips and sounds is None:
+        raise UsageError("--whole-clips needs --sounds, the folder to put them in")
+    if sounds is not None and Kind.alert not in (kinds or Kind):
+        raise UsageError("--sounds fetches the sounds of alerts: add --kind alert")
     wants_status = Kind.status in (kinds or ())
-    hook = None if program is None else Hook(program, exec_timeout)
-    printer = Printer(as_json, every_status=wants_status)
+    hook = None if program is None else Hook(program, exec_timeout, exec_retries)
+    follower = Follower(Printer(as_json, every_status=wants_status), hook, wants_status, stop)
+    shared: dict[str, Any] = {
+        "kinds": kinds,
+        "key": key,
+        "station_key": dict(zip(endpoints, keys * len(endpoints), strict=False)) or None,
+        "place_file": place_file,
+        "from_start": from_start,
+        "catchup": dict(zip(endpoints, catchups or (), strict=False)),
+    }
+    source: Receiver | Subscriber
     try:
-        subscriber = Subscriber(
-            endpoints,
-            kinds,
-            key=key,
-            station_key=dict(zip(endpoints, keys * len(endpoints), strict=False)) or None,
-            place_file=place_file,
-            from_start=from_start,
-        )
+        if accept is None and sounds is None:
+            source = Subscriber(endpoints, **shared)
+        else:
+            source = Receiver(
+                endpoints, accept=accept, allowed=keys, insecure=insecure, sounds=sounds, **shared
+            )
     except ValueError as error:
         raise UsageError(str(error)) from None
-    with subscriber:
-        while not stop.is_set:
-            if (message := subscriber.receive(0.25)) is None:
-                continue
-            printer(message)
-            if hook is not None and (wants_status or message.kind != "status"):
-                hook.run(message.model_dump_json())
-            elif printer.closed and hook is None:
-                raise BrokenPipeError(32, "standard output was closed")  # our place stays before it
+    if isinstance(source, Subscriber):
+        follower.follow(source)
+        return
+    if source.accepting:
+        _log.info("accepting stations on %s%s", source.accepting, " (encrypted)" if key else "")
+    follower.gather(source, sounds, whole_clips)
 
 
 def events(

@@ -7,10 +7,12 @@ import numpy as np
 
 from hydroseg.dsp import RATE, Passage
 
+from ..audio.resample import Samples
 from ..audio.ring import Ring
 from ..audio.timeline import Timeline
 from ..settings.config import ClipSettings
 from ..store.clips import ClipStore
+from ..store.previews import PREVIEW_S
 
 _RUNS_KEPT = 256
 _SAFETY = 4 * RATE  # a clip is taken this long before the buffer would lose its start
@@ -65,20 +67,31 @@ class Evidence:
             self._pending = _Pending(
                 self._name, start, start + round(self._settings.length_s * RATE)
             )
+            # The last seconds are those that convinced the detector.
+            raised = self._in_ring(passage.raised)
+            self._store.save_preview(self._name, self._audio(raised - PREVIEW_S * RATE, raised))
+            self._store.save_early(self._name, *self._cut(self._pending))
         return self._name
 
     def flush(self) -> None:
         """Save the pending clip with the audio that there is. Gaps in it are left out."""
         clip, self._pending = self._pending, None
-        if clip is None:
-            return
+        if clip is not None:
+            self._store.save(clip.name, *self._cut(clip))
+
+    def _cut(self, clip: _Pending) -> tuple[Samples, str]:
+        """The audio so far, and a note of when it began."""
         first = max(self._in_ring(clip.start), self._ring.oldest)
-        samples = self._ring.read(first, min(first + clip.stop - clip.start, self._read))
+        samples = self._audio(first, min(first + clip.stop - clip.start, self._read))
         run = next((run for run in reversed(self._runs) if run.ring <= first), self._runs[0])
         start = run.stream + first - run.ring
         time = self._timeline.time_of(start)
         note = f"start_s={start / RATE:.3f}; start_time={time.isoformat() if time else 'unknown'}"
-        self._store.save(clip.name, samples if len(samples) else np.zeros(1, np.float32), note)
+        return samples, note
+
+    def _audio(self, first: int, stop: int) -> Samples:
+        samples = self._ring.read(first, stop)
+        return samples if len(samples) else np.zeros(1, np.float32)
 
     def _in_ring(self, position: int) -> int:
         limit = self._read

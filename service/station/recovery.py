@@ -1,5 +1,6 @@
 """Account for the time between the last run and this one."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from hydroseg.protocols import Alert, Event, Gap
@@ -7,21 +8,25 @@ from hydroseg.protocols import Alert, Event, Gap
 from ..store.journal import State
 
 
-def closing_events(state: State, now: datetime) -> list[Event]:
+def closing_events(
+    state: State, now: datetime, has_clip: Callable[[str], bool] = lambda name: True
+) -> list[Event]:
     """End the last run's open alert, and cover the rest of its stream with a `downtime` gap.
 
-    Both belong to that run's stream, so it stays tiled right up to this one.
+    Both belong to that run's stream, so it stays tiled right up to this one. The alert ends where
+    the gap begins, as at any other gap, which may be before the moment at which it was raised.
     """
     events: list[Event] = []
     mark, alert = state.bookmark, state.open_alert
     if alert is not None:
-        end_s = max(alert.raised_s, mark.end_s if mark else 0.0)
+        end_s = max(alert.start_s, mark.end_s if mark else 0.0)
         lasted = timedelta(seconds=end_s - alert.start_s)
         ending = {
             "seq": state.last_seq + 1,
             "state": "end",
             "ended_by": "interrupted",
-            "raised_s": end_s,
+            "raised_s": max(end_s, alert.raised_s),
+            "clip": alert.clip if alert.clip and has_clip(alert.clip) else None,
             "end_s": end_s,
             "end_time": alert.start_time and alert.start_time + lasted,
         }

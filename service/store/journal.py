@@ -5,9 +5,11 @@ import sqlite3
 import time
 import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from datetime import datetime
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -16,9 +18,10 @@ from hydroseg.protocols import Alert, Event
 from ..errors import cause
 from ..settings.config import JournalSettings
 from . import journal_file
-from .journal_file import Database, Row
+from .journal_file import Database, Reader, Row
 
 _log = logging.getLogger(__name__)
+_Found = TypeVar("_Found")
 
 _BACKLOG = 20_000  # events held in memory while the disk fails: some days' worth, about 20 MB
 _REPLACED_SHOWN_S = 3600.0
@@ -63,7 +66,11 @@ class Journal:
         self.problem: str | None = None
         """Why events are not reaching the disk."""
         # A journal that can't be read gets a new id, which tells subscribers that seq starts anew.
-        self.state = self._open() or (self._replaced and self._open()) or State()
+        opened = self._open() or (self._replaced and self._open())
+        unwritable = None if opened else self._read_state()
+        self._file_has_ours = unwritable is not None  # though there is no connection to it
+        self.state = opened or unwritable or State()
+        self._saved_seq = self.state.last_seq
 
     @property
     def id(self) -> str:
@@ -72,6 +79,11 @@ class Journal:
     @property
     def last_seq(self) -> int:
         return self.state.last_seq
+
+    @property
+    def unsaved_after(self) -> int | None:
+        """While events wait in memory, the last `seq` that is on the disk."""
+        return self._saved_seq if self._backlog else None
 
     @property
     def replaced(self) -> str | None:
@@ -109,13 +121,18 @@ class Journal:
             self._write()
 
     def page(self, after: int, limit: int) -> list[str] | None:
-        try:
-            stored = self._database.page(self.id, after, limit) if self._database else []
-        except _TROUBLE as error:
-            self._cope(error)
+        if (stored := self._query(lambda file: file.page(self.id, after, limit))) is None:
             return None
         waiting = (row.body for row in self._backlog if row.seq > after)
         return stored or [body for body, _ in zip(waiting, range(limit), strict=False)]
+
+    def alerts(self, after: int, limit: int, newest: bool = False) -> list[tuple[int, str]] | None:
+        """The `seq` and JSON of the first alerts after `after`, or of the `newest`, in order."""
+        if (stored := self._query(lambda file: file.alerts(self.id, after, limit, newest))) is None:
+            return None
+        waiting = {r.seq: r.body for r in self._backlog if r.kind == "alert" and r.seq > after}
+        found = sorted((dict(stored) | waiting).items())
+        return found[-limit:] if newest else found[:limit]
 
     def close(self) -> None:
         self._write()
@@ -128,6 +145,27 @@ class Journal:
         self.state.running_s += now - self._counted_at
         self._counted_at = now
         return self.state.running_s
+
+    def _query(self, ask: Callable[[Reader], list[_Found]]) -> list[_Found] | None:
+        try:
+            if self._database is not None:
+                return ask(self._database)
+            if not self._file_has_ours:
+                return []
+            with closing(Reader.of(self._path)) as reader:
+                return ask(reader)
+        except _TROUBLE as error:
+            self._cope(error)
+            return None
+
+    def _read_state(self) -> State | None:
+        """A full disk keeps SQLite from opening the file to write, but what it holds is intact."""
+        try:
+            with closing(Reader.of(self._path)) as reader:
+                stored = reader.state()
+            return None if stored is None else State.model_validate_json(stored)
+        except (*_TROUBLE, ValidationError):
+            return None
 
     def _open(self) -> State | None:
         try:
@@ -152,6 +190,7 @@ class Journal:
         try:
             self._database.store(list(self._backlog), self.state.model_dump_json())
             self._backlog.clear()
+            self._saved_seq = self.state.last_seq
             if time.monotonic() >= self._prune_at or self._unpruned_bytes > max_bytes / 20:
                 max_age_s = self._settings.max_age_days * 86_400
                 self._prune_at = time.monotonic() + min(_PRUNE_S, max_age_s / 10)
@@ -170,7 +209,7 @@ class Journal:
                 # Before closing, because SQLite would fold its log into the damaged file.
                 aside = journal_file.set_aside(self._path)
                 text = f"the journal was damaged ({error}), and is set aside as {aside.name}"
-                self._replaced = (time.monotonic(), text)
+                self._replaced, self._file_has_ours = (time.monotonic(), text), False
                 _log.error("%s", text)
             except OSError as failure:
                 error = journal_file.Damaged(

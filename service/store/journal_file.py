@@ -1,5 +1,6 @@
 """The journal's file: its SQLite format, and the queries on it."""
 
+import os
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -31,6 +32,10 @@ CREATE TABLE state (id INTEGER PRIMARY KEY CHECK (id = 1), body TEXT NOT NULL);
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+
+
+# Not a part of the format: a release that knows nothing of it reads and writes the file as before.
+_INDEX = "CREATE INDEX IF NOT EXISTS alerts ON events (journal, seq, kind) WHERE kind = 'alert'"
 
 
 class Row(NamedTuple):
@@ -68,14 +73,45 @@ def set_aside(path: Path) -> Path:
     return aside
 
 
-class Database:
-    """The daemon's connection. Every method may raise sqlite3.Error."""
+class Reader:
+    """The queries. Every method may raise sqlite3.Error."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    @classmethod
+    def of(cls, path: Path) -> "Reader":
+        """Read a journal on a disk that may take no writes."""
+        return cls(_open_to_read(path))
+
+    def state(self) -> str | None:
+        row = self._connection.execute("SELECT body FROM state").fetchone()
+        return None if row is None else str(row[0])
+
+    def page(self, journal: str, after: int, limit: int) -> list[str]:
+        query = "SELECT body FROM events WHERE journal = ? AND seq > ? ORDER BY seq LIMIT ?"
+        return [body for (body,) in self._connection.execute(query, (journal, after, limit))]
+
+    def alerts(self, journal: str, after: int, limit: int, newest: bool) -> list[tuple[int, str]]:
+        query = (
+            "SELECT seq, body FROM events WHERE journal = ? AND seq > ? AND kind = 'alert' "
+            f"ORDER BY seq {'DESC' if newest else 'ASC'} LIMIT ?"
+        )
+        return sorted(self._connection.execute(query, (journal, after, limit)))
+
+    def close(self) -> None:
+        with suppress(sqlite3.Error):
+            self._connection.close()
+
+
+class Database(Reader):
+    """The daemon's connection."""
 
     def __init__(self, path: Path, durable: bool) -> None:
         """Connect, without reading anything yet: `prepare` does."""
+        super().__init__(sqlite3.connect(path, timeout=0.1))
         self._path = path
         self._durable = durable
-        self._connection = sqlite3.connect(path, timeout=0.1)
 
     def prepare(self) -> str | None:
         """Check the file, or lay it out if it is new. Returns the stored state."""
@@ -93,8 +129,9 @@ class Database:
         execute("PRAGMA journal_size_limit = 2000000")
         if not version:
             self._connection.executescript(_SCHEMA)
-        row = execute("SELECT body FROM state").fetchone()
-        return None if row is None else str(row[0])
+        with suppress(sqlite3.OperationalError):  # on a full disk, alerts are found more slowly
+            execute(_INDEX)
+        return self.state()
 
     def store(self, rows: Sequence[Row], state: str) -> None:
         """Add events and replace the state, in one transaction."""
@@ -102,10 +139,6 @@ class Database:
             # A commit that was reported as failed may still have landed.
             connection.executemany("INSERT OR IGNORE INTO events VALUES (NULL,?,?,?,?,?,?,?)", rows)
             connection.execute("INSERT OR REPLACE INTO state VALUES (1, ?)", (state,))
-
-    def page(self, journal: str, after: int, limit: int) -> list[str]:
-        query = "SELECT body FROM events WHERE journal = ? AND seq > ? ORDER BY seq LIMIT ?"
-        return [body for (body,) in self._connection.execute(query, (journal, after, limit))]
 
     def prune(self, before_running_s: float, max_bytes: float) -> None:
         """Drop the oldest events, until none is too old and the rest fit."""
@@ -118,10 +151,6 @@ class Database:
                 dropped += 1
         if dropped:
             self._connection.executescript("PRAGMA incremental_vacuum")
-
-    def close(self) -> None:
-        with suppress(sqlite3.Error):
-            self._connection.close()
 
     def _used_bytes(self) -> int:
         pages, free, size = (
@@ -183,14 +212,26 @@ def _select(
 
 def _open_to_read(path: Path) -> sqlite3.Connection:
     address = f"{path.absolute().as_uri()}?mode=ro"
-    connection = sqlite3.connect(address, uri=True)
+    try:
+        return _checked(sqlite3.connect(address, uri=True, timeout=1), path)
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+            raise
+    # A reader needs a `-shm` file, which can't be made on a full or read-only disk.
+    if not Path(f"{path}-wal").exists():  # with no log the file is whole
+        return _checked(sqlite3.connect(f"{address}&immutable=1", uri=True), path)
+    # A connection that takes itself to be alone indexes the log in memory. It can't lock a
+    # read-only file, and need not: a writer would have made the `-shm`.
+    lockless = "win32-none" if os.name == "nt" else "unix-none"
+    connection = sqlite3.connect(f"{address}&vfs={lockless}", uri=True)
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return _checked(connection, path)
+
+
+def _checked(connection: sqlite3.Connection, path: Path) -> sqlite3.Connection:
     try:
         _format_of(connection, path)
-    except sqlite3.OperationalError:
+    except BaseException:
         connection.close()
-        if Path(f"{path}-wal").exists():
-            raise
-        # With no log the file is whole, and a reader who may not write beside it needs none.
-        connection = sqlite3.connect(f"{address}&immutable=1", uri=True)
-        _format_of(connection, path)
+        raise
     return connection

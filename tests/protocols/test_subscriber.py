@@ -130,7 +130,7 @@ def test_a_station_that_reuses_unsaved_numbers_is_not_taken_to_repeat_itself(tmp
 
 
 def test_live_events_get_through_when_catch_up_never_answers(tmp_path, monkeypatch):
-    monkeypatch.setattr(link, "_FIRST_RETRY_S", 0.02)
+    monkeypatch.setattr(link, "_STALLED_S", 0.2)
     notices = []
     with Station(tmp_path) as station:
         station.publish(5)
@@ -139,7 +139,7 @@ def test_live_events_get_through_when_catch_up_never_answers(tmp_path, monkeypat
             exchange([station], subscriber, up_to(5))
             station.publish(1)
             assert seqs(exchange([station], subscriber, up_to(6))) == [6]
-    assert "seq 1 to 5" in notices[0].text
+    assert [notice.kind for notice in notices] == ["stalled"]
 
 
 def test_many_stations_are_followed_and_filtered_by_kind(tmp_path):

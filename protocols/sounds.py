@@ -1,0 +1,44 @@
+"""How clips and their previews are named, and sent a piece at a time."""
+
+import re
+from typing import Annotated, Literal, Protocol
+
+from pydantic import BaseModel, Field
+
+MAX_PIECE_BYTES = 65_536
+_STEM = r"hydroseg-[0-9]{8}-[0-9]{8}T[0-9]{6}Z-[0-9a-f]{16}"
+
+SoundName = Annotated[str, Field(pattern=rf"^{_STEM}\.(flac|mp3)$")]
+"""A clip or a preview. No such name can lead out of a folder."""
+Offset = Annotated[int, Field(ge=0, lt=2**40)]
+
+
+def is_clip_name(name: str) -> bool:
+    """Whether a station could have given a clip this name."""
+    return re.fullmatch(rf"{_STEM}\.flac", name) is not None
+
+
+def preview_name(clip: str) -> str:
+    return f"{clip.removesuffix('.flac')}.mp3"
+
+
+def clip_name(sound: str) -> str:
+    """The clip that a sound is, or is the preview of."""
+    return f"{sound.rpartition('.')[0]}.flac"
+
+
+class Piece(BaseModel):
+    """Says what the bytes that follow it are."""
+
+    kind: Literal["sound"] = "sound"
+    name: SoundName
+    state: Literal["here", "later", "gone"]
+    """`later` is a sound that is still being recorded, or can't be read just now."""
+    offset: Offset = 0
+    size: Offset = 0
+    """Of the whole file."""
+
+
+class SoundStore(Protocol):
+    def piece(self, name: str, offset: int, length: int) -> tuple[Piece, bytes]:
+        """At most `length` bytes of a clip or a preview."""

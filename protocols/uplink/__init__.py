@@ -1,0 +1,1 @@
+"""The station dials the shore. docs/messages.md describes what they say."""

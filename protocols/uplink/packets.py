@@ -1,0 +1,110 @@
+"""What goes over the uplink.
+
+All that a station sends on one connection is one zlib stream, flushed after each packet, so what a
+message shares with those before it costs almost nothing. A packet is one frame: a line of JSON,
+then a body. The shore's replies are plain JSON.
+"""
+
+import zlib
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter, ValidationError
+
+from ..messages import MalformedMessage, Seq
+from ..sounds import Offset, Piece, SoundName
+from .holding import Holding
+
+MAX_PACKET_BYTES = 262_144
+MAX_EVENTS = 50
+MAX_WANTED = 8
+
+_Id = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Hello(BaseModel):
+    """The first packet of a connection."""
+
+    v: Literal[1] = 1
+    kind: Literal["hello"] = "hello"
+    station: _Id
+    journal: _Id
+    stream: _Id
+    began_after: Seq
+    """The journal's last `seq` when this run began."""
+    time: AwareDatetime | None = None
+    held: Holding = Holding()
+    """What the station remembers this shore to have acknowledged."""
+
+
+class Batch(BaseModel):
+    """The body has all alerts, or all other events, in a range of `seq`: one on each line."""
+
+    kind: Literal["alerts", "others"]
+    after: Seq
+    through: Seq
+    lost: Seq | None = None
+    """How many events of the range the station no longer has."""
+    unsaved_after: Seq | None = None
+
+
+class Beat(BaseModel):
+    """The body is a status."""
+
+    kind: Literal["status"] = "status"
+
+
+class Unknown(BaseModel):
+    """A packet of a later release. It is counted, and passed over."""
+
+    kind: str
+
+
+Header = Hello | Batch | Beat | Piece
+_HEADER: TypeAdapter[Header] = TypeAdapter(Annotated[Header, Field(discriminator="kind")])
+_KINDS = ("hello", "alerts", "others", "status", "sound")
+
+
+class Reply(BaseModel):
+    """A field that is left out has not changed."""
+
+    read: Seq = 0
+    """How many packets of this connection have been read. That is no promise to have kept them."""
+    held: Holding | None = None
+    busy: bool | None = None
+    """The shore can't keep things just now: send only new alerts and statuses."""
+    only_alerts: bool | None = None
+    want: list[tuple[int, SoundName, Offset]] | None = Field(None, max_length=MAX_WANTED)
+    """Sounds, the most wanted first: a number for the wish, the name, and where to begin."""
+    error: str | None = None
+    """The shore has forgotten this connection."""
+
+
+class Packer:
+    def __init__(self) -> None:
+        self._deflater = zlib.compressobj()
+
+    def pack(self, header: Header, body: bytes = b"") -> bytes:
+        plain = b"%b\n%b" % (header.model_dump_json(exclude_none=True).encode(), body)
+        return self._deflater.compress(plain) + self._deflater.flush(zlib.Z_SYNC_FLUSH)
+
+
+class Unpacker:
+    def __init__(self) -> None:
+        self._inflater = zlib.decompressobj()
+
+    def unpack(self, frame: bytes) -> tuple[Header | Unknown, bytes]:
+        """Raises MalformedMessage, after which the stream is of no more use."""
+        try:
+            plain = self._inflater.decompress(frame, MAX_PACKET_BYTES)
+        except zlib.error:
+            raise MalformedMessage("a packet is not the next part of a zlib stream") from None
+        if len(plain) == MAX_PACKET_BYTES or self._inflater.eof:
+            raise MalformedMessage("a packet is too large, or ends its zlib stream")
+        line, _, body = plain.partition(b"\n")
+        try:
+            header = Unknown.model_validate_json(line)
+            return _HEADER.validate_json(line) if header.kind in _KINDS else header, body
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"])) or "header"
+            raise MalformedMessage(f"a packet's {where}: {first['msg']}") from None
