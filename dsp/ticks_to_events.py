@@ -1,15 +1,16 @@
 """Turn ticks into segments, gaps and passages."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from .boats.detector import Decision, Detector
+from .boats.detector import Decision, Detector, Verdicts
 from .events import Event, Gap, Passage, Span
 from .settings import DetectorSettings, SegmenterSettings
-from .sound.ticks import FRAME, INVALID, RATE, SILENT, SOUND, Ticks, is_whole
+from .sound.ticks import FRAME, FRAME_RATE, INVALID, RATE, SILENT, SOUND, Ticks, sound_mask
 from .tiling.descriptions import Describer
 from .tiling.stream import Boundary, StreamSegmenter
 
@@ -21,6 +22,7 @@ class Interpreter:
 
     `position` is where the first tick lies in the stream. With `urgent`, a passage is reported
     as soon as it is noticed; without, only when the segments around its edge have settled.
+    `on_verdicts` is shown each batch of ticks, and what the detector made of it.
     """
 
     def __init__(
@@ -30,10 +32,12 @@ class Interpreter:
         *,
         urgent: bool = True,
         position: int = 0,
+        on_verdicts: Callable[[Ticks, Verdicts], None] | None = None,
     ) -> None:
         self.segmenter = StreamSegmenter(segmenter, urgent, position)
         self.detector = Detector(detector)
         self._describer = Describer()
+        self._on_verdicts = on_verdicts
         self._unplaced: deque[tuple[Decision, int]] = deque()  # each with when it was decided
         self.passage: Passage | None = None
         """The passage that has been reported and has not ended."""
@@ -61,15 +65,19 @@ class Interpreter:
         return settled if self.passage is None else min(settled, self.passage.start)
 
     def push(self, ticks: Ticks) -> list[Event]:
-        """Take the next ticks."""
-        events: list[Event] = []
-        for tick in ticks:
-            self._describer.add(tick, self.segmenter.heard, self.background_dbfs)
-            self._segment(tick)
-            decision = self.detector.push(tick, self.segmenter.heard)
-            self._describer.note(self.detector.cues, self.detector.score)
-            events += self._collect(decision)
-        return events
+        """Take the next ticks. How they are divided among calls leaves no trace."""
+        if not len(ticks):
+            return []
+        sound = sound_mask(ticks)
+        counts = sound.sum(axis=1)
+        stop_frames = self.segmenter.heard + counts.cumsum()
+        verdicts = self.detector.judge(ticks, stop_frames)
+        if self._on_verdicts:
+            self._on_verdicts(ticks, verdicts)
+        self._describer.add(ticks, sound, stop_frames - counts, verdicts)
+
+        whole = (counts == FRAME_RATE) & (ticks["length"] == RATE)
+        return self._segment(ticks, whole.tolist(), dict(verdicts.decisions))
 
     def skip(self, length: int, cause: str) -> list[Event]:
         """Pass over `length` samples that were never heard."""
@@ -84,10 +92,30 @@ class Interpreter:
         self.segmenter.finish()
         return events + self._collect(None)
 
-    def _segment(self, tick: np.void) -> None:
+    def _segment(
+        self, ticks: Ticks, whole: list[bool], decisions: dict[int, Decision]
+    ) -> list[Event]:
+        """Whole ticks go to the segmenter together, up to the next at which anything can happen."""
+        events: list[Event] = []
+        power, first = ticks["power"], 0
+        for stop, is_whole in enumerate(whole, 1):
+            if is_whole:
+                search_due = (stop - first) * FRAME_RATE >= self.segmenter.frames_to_search
+                next_is_whole = stop < len(whole) and whole[stop]
+                if next_is_whole and not search_due and stop - 1 not in decisions:
+                    continue
+                self.segmenter.hear(power[first:stop].ravel(), (stop - first) * RATE)
+            else:
+                self._segment_broken(ticks[first])
+            events += self._collect(decisions.get(stop - 1))
+            first = stop
+        return events
+
+    def _segment_broken(self, tick: np.void) -> None:
+        """A tick that is short, or has frames with no sound."""
         length = int(tick["length"])
         state = tick["state"][: -(-length // FRAME)]
-        turns = [] if is_whole(tick) else (np.flatnonzero(np.diff(state)) + 1).tolist()
+        turns = (np.flatnonzero(np.diff(state)) + 1).tolist()
         for first, stop in pairwise([0, *turns, len(state)]):
             samples = min(stop * FRAME, length) - first * FRAME
             if state[first] == SOUND:
@@ -102,7 +130,7 @@ class Interpreter:
         events: list[Event] = []
         for result in self.segmenter.take():
             if isinstance(result, Span):
-                events.append(self._describer.describe(result))
+                events.append(self._describer.describe(result, self.segmenter.heard))
             else:
                 events.append(result if isinstance(result, Gap) else self._place(result))
         return events

@@ -59,6 +59,11 @@ class StreamSegmenter:
         return self._window.heard
 
     @property
+    def frames_to_search(self) -> int:
+        """How many more frames of sound bring the next hop."""
+        return self._hop - self.heard % self._hop
+
+    @property
     def settled(self) -> int:
         """The stream is tiled up to here, and no waiting pin will be answered before here."""
         edges = self._tiler.edges
@@ -76,7 +81,7 @@ class StreamSegmenter:
         """Add `length` samples of sound, given by the mean squares of their frames."""
         self.position += length
         while len(power):
-            count = self._hop - self.heard % self._hop
+            count = self.frames_to_search
             self._window.extend(power[:count])
             power = power[count:]
             if self.heard % self._hop == 0:
