@@ -11,7 +11,7 @@ LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins sy
 # Between them these use every dependency.
 LOWEST_TESTS := tests/release tests/test_portability.py tests/service/settings
 
-.PHONY: demo test test-lowest lint bench soak install packages clean
+.PHONY: demo test test-lowest lint bench model soak install packages clean
 
 demo: install
 	$(BIN)/hydroseg demo
@@ -36,6 +36,9 @@ lint: $(VENV)/dev-$(FILES)
 bench: packages $(VENV)/dev-$(FILES)
 	$(PIP) $(EDITABLE) '.[peers]'
 	$(BIN)/python -m benchmarks
+
+model: $(VENV)/dev-$(FILES)
+	$(BIN)/python -m training
 
 soak: $(VENV)/dev-$(FILES)
 	$(BIN)/python -m benchmarks soak

@@ -120,6 +120,18 @@ def test_an_alert_that_a_kill_left_open_is_closed_as_interrupted(hydroseg, card)
     assert (downtime["cause"], downtime["seq"]) == ("downtime", end["seq"] + 1)
 
 
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_the_downtime_reaches_the_next_run_s_first_event(hydroseg, number):
+    first = hydroseg.daemon(config=SHORT_SEGMENTS, env=standin())
+    first.until(first.events)
+    first.stop(number)
+    second = hydroseg.daemon(config=SHORT_SEGMENTS, env=standin())
+    second.until(lambda: len(second.events()) >= 2)
+    downtime, following = second.events()[:2]
+    assert (downtime["cause"], following["start_s"]) == ("downtime", 0)
+    assert unix(downtime["end_time"]) == pytest.approx(unix(following["start_time"]), abs=1e-3)
+
+
 def test_fifty_kills_lose_nothing_repeat_nothing_and_leave_nothing(hydroseg, card):
     endpoint, rng, printed = free_endpoint(), random.Random(0), []
     card.play(steps((400, -40)))
