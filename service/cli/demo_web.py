@@ -1,0 +1,100 @@
+"""Simulated stations, through the real service and its uplink, into a real shore."""
+
+import itertools
+import logging
+import math
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from hydroseg.dsp import RATE, demo_scene
+
+from ..audio.resample import Samples
+from ..audio.source import Item, Stamp
+from ..errors import Failure
+from ..recordings.replay import ReplaySource
+from ..settings.config import Config, rehearsal
+from ..station.worker import Worker
+from ..system.stopping import StopFlag
+from .shore import require_extra
+
+# For each station: the pitch of its boats, or None for one that falls silent, and how long ago its
+# sound begins. That leaves a boat passing the first station as the page is opened.
+_STATIONS = {"north-reef": (1.0, 1070), "harbour-mouth": (1.35, 1500), "east-buoy": (None, 7200)}
+_BLOCK = RATE // 5
+
+
+def run_web_demo(stop: StopFlag) -> None:
+    require_extra()
+    from ..settings.shore import ShoreConfig
+    from ..shore.assembly import Shore
+    from .demo_history import invent_history
+
+    logging.getLogger("hydroseg").setLevel(logging.ERROR)
+    print("Three simulated stations report to a shore. A boat passes every few minutes.")
+    print("Their past four weeks are made up, and one of them has fallen silent.", flush=True)
+    with tempfile.TemporaryDirectory(prefix="hydroseg-") as scratch:
+        folder, now = Path(scratch), time.time()
+        ends = {name: now - ago_s for name, (_, ago_s) in _STATIONS.items()}
+        config = ShoreConfig(accept="tcp://127.0.0.1:0", web="127.0.0.1:0", state_dir=folder)
+        invent_history(config, ends)
+        with Shore(config) as shore:
+            failures: list[Exception] = []
+            threads = [
+                threading.Thread(
+                    target=_run_station,
+                    args=(name, pitch, ends[name], str(shore.accepting), folder, stop, failures),
+                )
+                for name, (pitch, _) in _STATIONS.items()
+                if pitch is not None
+            ]
+            print(f"\nOpen {shore.url} in a browser. Ctrl-C ends the demo.")
+            print("The first run compiles the kernels, so the stations take a while.", flush=True)
+            for thread in threads:
+                thread.start()
+            try:
+                shore.run(stop)
+            finally:
+                stop.is_set = True
+                for thread in threads:
+                    thread.join()
+    if failures:
+        raise Failure(f"a simulated station failed: {failures[0]}")
+
+
+def _run_station(
+    name: str,
+    pitch: float,
+    began_at: float,
+    shore: str,
+    folder: Path,
+    stop: StopFlag,
+    failures: list[Exception],
+) -> None:
+    try:
+        config = rehearsal(Config(station=name), folder / name, shores=[shore])
+        feed = _sea(pitch, began_at)
+        with Worker(config, "live", lambda ring: ReplaySource(ring, feed, math.inf)) as worker:
+            worker.run(stop)
+    except Exception as error:
+        failures.append(error)
+        stop.is_set = True
+
+
+def _sea(pitch: float, began_at: float) -> Iterator[Item | Samples]:
+    """The demo's scene and some quiet, over and over: at full speed until now, then paced."""
+    scene = demo_scene(round(100 * pitch) - 100)
+    scene = soxr.resample(scene, RATE * pitch, RATE)
+    loop = np.concatenate([scene, np.resize(scene[: 30 * RATE], 150 * RATE)]).astype(np.float32)
+    yield Stamp(began_at)
+    due_at = began_at
+    for start in itertools.cycle(range(0, len(loop), _BLOCK)):
+        block = loop[start : start + _BLOCK]
+        due_at += len(block) / RATE
+        time.sleep(min(max(due_at - time.time(), 0), 1))
+        yield block

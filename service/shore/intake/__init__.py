@@ -1,0 +1,1 @@
+"""From the stations into the store."""

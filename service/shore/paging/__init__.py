@@ -1,0 +1,1 @@
+"""Who is told what, and the couriers that see it delivered."""

@@ -1,0 +1,81 @@
+"""News as a message for a phone."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..local_time import LocalTime, duration
+from ..store.outbox import News
+
+LATE_S = 60.0
+_LISTED = 8
+_LIKE_REJECTED = "It sounds like alerts that were judged no boat."
+
+
+class Text(NamedTuple):
+    title: str
+    body: str
+
+
+@dataclass(frozen=True)
+class Wording:
+    local: LocalTime
+    url: str
+    """Of the shore's page."""
+
+    def __call__(self, news: Sequence[News], now: float) -> Text:
+        return self._single(news[0], now) if len(news) == 1 else self._summary(news, now)
+
+    def link(self, news: News) -> str:
+        return self.url + news.path
+
+    def _single(self, news: News, now: float) -> Text:
+        # The body says it all again, since an SMS may have no title.
+        title, when = _headline(news), self.local.dated(news.happened_at, now)
+        lines = [f"{title}, {when}."]
+        if (late_s := now - news.known_at) >= LATE_S:
+            lines.append(f"This message is {duration(late_s)} late.")
+            title += f" ({duration(late_s)} late)"
+        if news.text:
+            lines.append(f"Why: {news.text}." if news.kind == "boat" else news.text)
+        if news.like_rejected:
+            lines.append(_LIKE_REJECTED)
+        return Text(title, "\n".join([*lines, self.link(news)]))
+
+    def _summary(self, news: Sequence[News], now: float) -> Text:
+        boats = [each for each in news if each.kind == "boat"]
+        # Of a station that came and went, only the last word is still true.
+        changes = list({each.station_id: each for each in news if each.kind != "boat"}.values())
+        places = Counter(map(_station, boats))
+        parts = []
+        if boats:
+            where = next(iter(places)) if len(places) == 1 else f"{len(places)} stations"
+            parts.append(f"{len(boats)} boat alert{'s' * (len(boats) > 1)} at {where}")
+        if changes:
+            many = f"news of {len(changes)} stations"
+            parts.append(_headline(changes[0]) if len(changes) == 1 else many)
+        title = ", and ".join(parts)
+        lines = [f"Summary: {title}."]
+        if (late_s := now - min(each.known_at for each in news)) >= LATE_S:
+            lines.append(f"The oldest is {duration(late_s)} late.")
+        if len(places) > 1:
+            lines.append(", ".join(f"{name}: {n}" for name, n in places.most_common(_LISTED)))
+        for group in (boats, changes):
+            for each in sorted(group, key=lambda each: -each.happened_at)[:_LISTED]:
+                lines.append(f"{self.local.dated(each.happened_at, now)}: {_headline(each)}")
+            if len(group) > _LISTED:
+                lines.append(f"and {len(group) - _LISTED} more")
+        return Text(
+            f"Summary: {title}", "\n".join([*lines, self.url + ("/alerts" if boats else "/")])
+        )
+
+
+def _station(news: News) -> str:
+    return f"{news.station} (replay)" if news.replay else str(news.station)
+
+
+def _headline(news: News) -> str:
+    if news.kind == "boat":
+        return f"{'Doubtful boat' if news.like_rejected else 'Boat'} at {_station(news)}"
+    return news.headline if news.station is None else f"{_station(news)} {news.headline}"

@@ -1,0 +1,193 @@
+"""Passages, and the rangers' verdicts on them."""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from sqlite3 import Connection, Row
+from typing import Literal, NamedTuple
+from urllib.parse import quote
+
+from hydroseg.protocols import Alert, is_clip_name
+
+from .stations import Station
+
+Verdict = Literal["boat", "no_boat", "unsure"]
+Selection = Literal["boat", "no_boat", "unsure", "none", "any"]
+
+_PLAIN_ID = re.compile(r"[A-Za-z0-9][\w.:-]{0,127}", re.ASCII)
+_SELECT = """
+SELECT alerts.*, stations.name AS station_name,
+    (SELECT id FROM sounds WHERE alert = alerts.id AND kind = 'preview') AS preview,
+    (SELECT id FROM sounds WHERE alert = alerts.id AND kind = 'clip') AS clip
+FROM alerts CROSS JOIN stations ON stations.id = alerts.station
+"""
+
+
+@dataclass(frozen=True)
+class Passage:
+    id: int
+    alert_id: str
+    station: int
+    station_name: str
+    kept_at: float
+    start_at: float
+    raised_at: float
+    end_at: float | None
+    fingerprint: str | None
+    like_rejected: bool
+    paging: str
+    verdict: Verdict | None
+    note: str
+    judged_at: float | None
+    clip_name: str | None
+    no_preview: bool
+    no_clip: bool
+    clip_wanted: bool
+    preview: int | None
+    """The id of that sound, once it has come. So is `clip`."""
+    clip: int | None
+    message: Alert
+
+    @property
+    def path(self) -> str:
+        """Of its page."""
+        return f"/alerts/{quote(self.alert_id, safe='')}"
+
+
+class Times(NamedTuple):
+    start_at: float
+    raised_at: float
+    end_at: float | None
+
+
+@dataclass(frozen=True)
+class Filter:
+    stations: Collection[int] | None = None
+    verdict: Selection | None = None
+    like_rejected: bool | None = None
+    since: float | None = None
+    until: float | None = None
+    before: tuple[float, int] | None = None
+    """The `start_at` and `id` of the last passage on the page before."""
+
+
+def _passage(row: Row) -> Passage:
+    fields = dict(row)
+    del fields["source"], fields["last_fingerprint"]
+    fields["message"] = Alert.model_validate_json(fields.pop("body"))
+    for flag in ("like_rejected", "no_preview", "no_clip", "clip_wanted"):
+        fields[flag] = bool(fields[flag])
+    return Passage(**fields)
+
+
+def get(db: Connection, alert_id: str) -> Passage | None:
+    row = db.execute(f"{_SELECT} WHERE alert_id = ?", (alert_id,)).fetchone()
+    return None if row is None else _passage(row)
+
+
+def by_ids(db: Connection, ids: Collection[int]) -> list[Passage]:
+    query = f"{_SELECT} WHERE alerts.id IN (SELECT value FROM json_each(?))"
+    return [_passage(row) for row in db.execute(query, (json.dumps(list(ids)),))]
+
+
+def _locate(db: Connection, station: Station, sent_id: str) -> tuple[str, Passage | None]:
+    """Our id for a station's alert, and its passage if we have it.
+
+    It is the station's own id, unless that can't stand in a URL or another station has used it.
+    """
+    digest = hashlib.sha256(f"{station.id}/{sent_id}".encode()).hexdigest()[:32]
+    if _PLAIN_ID.fullmatch(sent_id):
+        known = get(db, sent_id)
+        if known is None or known.station == station.id:
+            return sent_id, known
+    return f"~{digest}", get(db, f"~{digest}")
+
+
+def keep(
+    db: Connection, station: Station, alert: Alert, times: Times, now: float
+) -> Passage | None:
+    """Store a start or an end, in either order. Returns the passage only if it is a new one."""
+    alert_id, known = _locate(db, station, alert.alert_id)
+    body = alert.model_dump_json()
+    clip = alert.clip if alert.clip and is_clip_name(alert.clip) else None
+    if known is None:
+        db.execute(
+            "INSERT INTO alerts (alert_id, station, source, kept_at, start_at, raised_at, end_at,"
+            " fingerprint, clip_name, body) VALUES (?,?,?,?,?,?,?,?,?,?)",
+            (alert_id, station.id, alert.source, now, *times, alert.fingerprint, clip, body),
+        )
+        return get(db, alert_id)
+    if alert.state == "end" and known.message.state == "start":
+        end_at = known.start_at + (times.end_at or times.start_at) - times.start_at
+        update(db, known.id, end_at=end_at, body=body)
+    if alert.state != known.message.state:
+        update(db, known.id, last_fingerprint=alert.fingerprint)
+    return None
+
+
+def update(db: Connection, passage: int, **columns: object) -> None:
+    assignments = ", ".join(f"{name} = ?" for name in columns)
+    db.execute(f"UPDATE alerts SET {assignments} WHERE id = ?", (*columns.values(), passage))
+
+
+def newest(db: Connection, wanted: Filter, limit: int) -> list[Passage]:
+    conditions: list[str] = ["1"]
+    values: list[object] = []
+
+    def require(condition: str, *given: object) -> None:
+        conditions.append(condition)
+        values.extend(given)
+
+    if wanted.stations is not None:
+        require(f"station IN ({','.join('?' * len(wanted.stations))})", *wanted.stations)
+    if wanted.verdict == "any":
+        require("+verdict IS NOT NULL")  # the plus keeps SQLite on an index that is in order
+    elif wanted.verdict is not None:
+        column = "verdict" if wanted.stations is None else "+verdict"
+        require(f"{column} IS ?", None if wanted.verdict == "none" else wanted.verdict)
+    if wanted.like_rejected is not None:
+        require("like_rejected = ?", wanted.like_rejected)
+    if wanted.since is not None:
+        require("start_at >= ?", wanted.since)
+    if wanted.until is not None:
+        require("start_at < ?", wanted.until)
+    if wanted.before is not None:
+        require("(start_at, alerts.id) < (?, ?)", *wanted.before)
+    order = "ORDER BY start_at DESC, alerts.id DESC LIMIT ?"
+    rows = db.execute(f"{_SELECT} WHERE {' AND '.join(conditions)} {order}", (*values, limit))
+    return [_passage(row) for row in rows]
+
+
+def every(db: Connection, wanted: Filter) -> Iterator[Passage]:
+    """Page by page, so that a slow download never holds back the write-ahead log."""
+    while page := newest(db, wanted, 500):
+        yield from page
+        wanted = replace(wanted, before=(page[-1].start_at, page[-1].id))
+
+
+def with_clip(db: Connection, origin: str, clip_name: str) -> list[Passage]:
+    rows = db.execute(f"{_SELECT} WHERE clip_name = ? AND origin = ?", (clip_name, origin))
+    return [_passage(row) for row in rows]
+
+
+def awaiting_clips(db: Connection) -> list[Passage]:
+    return [_passage(row) for row in db.execute(f"{_SELECT} WHERE clip_wanted ORDER BY alerts.id")]
+
+
+def unjudged(db: Connection, most: int) -> int:
+    query = "SELECT count(*) FROM (SELECT 1 FROM alerts WHERE verdict IS NULL LIMIT ?)"
+    return int(db.execute(query, (most,)).fetchone()[0])
+
+
+class Mark(NamedTuple):
+    start_at: float
+    end_at: float | None
+    verdict: Verdict | None
+
+
+def marks(db: Connection, station: int, since: float, until: float) -> list[Mark]:
+    """Just enough of each passage to draw it."""
+    query = "SELECT start_at, end_at, verdict FROM alerts WHERE station = ? AND start_at BETWEEN"
+    return [Mark(*row) for row in db.execute(f"{query} ? AND ?", (station, since, until))]

@@ -1,0 +1,111 @@
+"""Messages that wait for their channels. A row goes only once it has been delivered."""
+
+from collections.abc import Collection, Sequence
+from sqlite3 import Connection
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel
+
+Hold = Literal["late", "cooldown"]
+
+
+class News(BaseModel):
+    """What happened. It is put into words when it is sent, since only then is its delay known."""
+
+    kind: Literal["boat", "trouble", "back", "test"]
+    station_id: int | None = None
+    station: str | None = None
+    """None for news of the shore itself."""
+    replay: bool = False
+    happened_at: float
+    known_at: float
+    """When it could first have been told, were every link up."""
+    headline: str = ""
+    text: str = ""
+    path: str = "/"
+    alert_id: str | None = None
+    like_rejected: bool = False
+
+
+class Waiting(NamedTuple):
+    id: int
+    hold: Hold | None
+    made_at: float
+    news: News
+
+
+class ChannelRecord(NamedTuple):
+    sent_at: float | None
+    failed_at: float | None
+    error: str | None
+    waiting: int
+
+    @property
+    def failing(self) -> bool:
+        return (self.failed_at or 0) > (self.sent_at or 0)
+
+
+def register(db: Connection, channels: Sequence[str]) -> int:
+    """Take the channels of this run. Returns how many messages had nowhere left to go.
+
+    What waited for a channel that is gone passes to a new one, as when a wrong URL is mended.
+    """
+    before = [row[0] for row in db.execute("SELECT id FROM channels ORDER BY rowid")]
+    new = [channel for channel in channels if channel not in before]
+    gone = [channel for channel in before if channel not in channels]
+    db.executemany("INSERT INTO channels (id) VALUES (?)", zip(new))
+    db.executemany("DELETE FROM channels WHERE id = ?", zip(gone))
+    heirs = zip(new, (channel for channel in gone if _count(db, channel)), strict=False)
+    db.executemany("UPDATE outbox SET channel = ? WHERE channel = ?", list(heirs))
+    return db.execute("DELETE FROM outbox WHERE channel NOT IN (SELECT id FROM channels)").rowcount
+
+
+def post(
+    db: Connection, channel: str, news: News, now: float, hold: Hold | None, due_at: float
+) -> None:
+    row = (channel, news.station_id, hold, now, due_at, news.model_dump_json())
+    db.execute("INSERT INTO outbox VALUES (NULL,?,?,?,?,?,?)", row)
+
+
+def hold_late(db: Connection, now: float, more_s: float, longest_s: float) -> None:
+    """Keep the late alerts back together for `more_s`, though none for over `longest_s`."""
+    held = "hold = 'late' AND due_at > :now"
+    first = f"SELECT min(made_at) FROM outbox WHERE {held}"
+    db.execute(
+        f"UPDATE outbox SET due_at = min(:now + :more, ({first}) + :longest) WHERE {held}",
+        {"now": now, "more": more_s, "longest": longest_s},
+    )
+
+
+def drop_held(db: Connection, station: int, now: float) -> None:
+    query = "DELETE FROM outbox WHERE station = ? AND hold IS NOT NULL AND due_at > ?"
+    db.execute(query, (station, now))
+
+
+def due(db: Connection, channel: str, now: float) -> list[Waiting]:
+    # A row made in the future tells that the clock was set back, and must not wait for it.
+    query = (
+        "SELECT id, hold, made_at, body FROM outbox"
+        " WHERE channel = :channel AND (due_at <= :now OR made_at > :now + 1) ORDER BY id"
+    )
+    rows = db.execute(query, {"channel": channel, "now": now})
+    return [Waiting(row[0], row[1], row[2], News.model_validate_json(row[3])) for row in rows]
+
+
+def delivered(db: Connection, channel: str, ids: Collection[int], now: float) -> None:
+    db.executemany("DELETE FROM outbox WHERE id = ?", zip(ids))
+    db.execute("UPDATE channels SET sent_at = ? WHERE id = ?", (now, channel))
+
+
+def failed(db: Connection, channel: str, error: str, now: float) -> None:
+    db.execute("UPDATE channels SET failed_at = ?, error = ? WHERE id = ?", (now, error, channel))
+
+
+def record(db: Connection, channel: str) -> ChannelRecord:
+    query = "SELECT sent_at, failed_at, error FROM channels WHERE id = ?"
+    sent_at, failed_at, error = db.execute(query, (channel,)).fetchone() or (None, None, None)
+    return ChannelRecord(sent_at, failed_at, error, _count(db, channel))
+
+
+def _count(db: Connection, channel: str) -> int:
+    return int(db.execute("SELECT count(*) FROM outbox WHERE channel = ?", [channel]).fetchone()[0])

@@ -1,0 +1,110 @@
+"""The layout of the store. Times are Unix times."""
+
+FORMAT = 1
+APPLICATION_ID = 0x48595348  # "HYSH"
+
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE stations (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    origin TEXT NOT NULL,        -- its key, or its own name where there are no keys
+    endpoint TEXT,               -- where we dial it, if we do
+    own_name TEXT NOT NULL,
+    source TEXT NOT NULL,
+    name TEXT NOT NULL,          -- as shown: no two stations of a source share it
+    heard_at REAL,
+    status TEXT,                 -- the last heartbeat, as sent
+    status_at REAL,
+    clock_error_s REAL NOT NULL DEFAULT 0,
+    boat INTEGER NOT NULL DEFAULT 0,
+    boat_journal TEXT,           -- with boat_seq, the message that `boat` is from
+    boat_seq INTEGER NOT NULL DEFAULT 0,
+    muted_until REAL NOT NULL DEFAULT 0,
+    paged_at REAL NOT NULL DEFAULT 0,
+    told TEXT NOT NULL DEFAULT '[]', -- the troubles that people were paged about
+    retired INTEGER NOT NULL DEFAULT 0
+);
+CREATE INDEX stations_by_origin ON stations (origin);
+CREATE TABLE places (key TEXT PRIMARY KEY, place TEXT NOT NULL); -- the receiver's own
+CREATE TABLE tiles (             -- segments and gaps
+    id INTEGER PRIMARY KEY,
+    station INTEGER NOT NULL,
+    stream TEXT NOT NULL,
+    seq INTEGER NOT NULL,
+    kept_at REAL NOT NULL,
+    start_at REAL NOT NULL,
+    end_at REAL NOT NULL,
+    level_dbfs REAL,             -- null for a gap
+    body TEXT NOT NULL,
+    UNIQUE (station, stream, seq)
+);
+CREATE INDEX tiles_by_time ON tiles (station, end_at, start_at, level_dbfs);
+CREATE TABLE slots (             -- sums by the quarter of an hour, which outlive the tiles
+    station INTEGER NOT NULL,    -- 0 for all live stations together, and -1 for all replays
+    slot INTEGER NOT NULL,       -- its start, over 900
+    segments_s REAL NOT NULL,
+    segments_energy REAL NOT NULL,
+    heartbeats_s REAL NOT NULL,
+    heartbeats_energy REAL NOT NULL,
+    PRIMARY KEY (station, slot)
+) WITHOUT ROWID;
+CREATE TABLE alerts (            -- one row for a passage
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    alert_id TEXT NOT NULL UNIQUE,
+    station INTEGER NOT NULL,
+    source TEXT NOT NULL,
+    kept_at REAL NOT NULL,
+    start_at REAL NOT NULL,
+    raised_at REAL NOT NULL,
+    end_at REAL,
+    fingerprint TEXT,            -- of the first message to come
+    last_fingerprint TEXT,       -- and of the second
+    like_rejected INTEGER NOT NULL DEFAULT 0,
+    paging TEXT NOT NULL DEFAULT '',
+    verdict TEXT,
+    note TEXT NOT NULL DEFAULT '',
+    judged_at REAL,
+    clip_name TEXT,
+    no_preview INTEGER NOT NULL DEFAULT 0, -- the station has none, or ours was pruned
+    no_clip INTEGER NOT NULL DEFAULT 0,
+    clip_wanted INTEGER NOT NULL DEFAULT 0,
+    body TEXT NOT NULL           -- its end if that has come, or else its start
+);
+CREATE INDEX alerts_by_time ON alerts (start_at, id, verdict, source);
+CREATE INDEX alerts_by_station ON alerts (station, start_at, id, verdict);
+CREATE INDEX alerts_by_verdict ON alerts (verdict, start_at);
+CREATE INDEX alerts_by_arrival ON alerts (kept_at);
+CREATE INDEX alerts_by_clip ON alerts (clip_name);
+CREATE INDEX alerts_awaiting_clips ON alerts (id) WHERE clip_wanted;
+CREATE TABLE sounds (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    alert INTEGER NOT NULL REFERENCES alerts ON DELETE CASCADE,
+    kind TEXT NOT NULL,          -- preview or clip
+    size INTEGER NOT NULL,
+    data BLOB NOT NULL,          -- the file, as the station sent it
+    UNIQUE (alert, kind)
+);
+CREATE INDEX sounds_by_size ON sounds (size);
+CREATE TABLE channels (
+    id TEXT PRIMARY KEY,         -- a keyed hash: the URL is never stored
+    sent_at REAL,
+    failed_at REAL,
+    error TEXT
+);
+CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    channel TEXT NOT NULL,
+    station INTEGER,
+    hold TEXT,                   -- why it was not due at once: late or cooldown
+    made_at REAL NOT NULL,
+    due_at REAL NOT NULL,
+    body TEXT NOT NULL
+);
+CREATE INDEX outbox_by_channel ON outbox (channel, due_at);
+CREATE TABLE ended_sessions (id TEXT PRIMARY KEY, expires_at REAL NOT NULL);
+CREATE TABLE secret (value BLOB NOT NULL);
+INSERT INTO secret VALUES (randomblob(32));
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""

@@ -1,0 +1,77 @@
+"""How long each station listened, and how loud it was, by the quarter of an hour.
+
+Every time zone's hours begin on a slot's edge. Segments and heartbeats both tell of the same time,
+and a thrifty station sends only the second, so each has its own sum and the larger one counts.
+"""
+
+import math
+from sqlite3 import Connection
+from typing import Literal
+
+from .stations import Station
+
+SLOT_S = 900
+TOGETHER = {"live": 0, "replay": -1}
+"""In place of a station's id, for the sums over all stations of a source."""
+_LISTENED = "max(segments_s, heartbeats_s)"
+_ADD = """
+INSERT INTO slots VALUES (?,?,?,?,?,?) ON CONFLICT DO UPDATE SET
+    segments_s = segments_s + excluded.segments_s,
+    segments_energy = segments_energy + excluded.segments_energy,
+    heartbeats_s = heartbeats_s + excluded.heartbeats_s,
+    heartbeats_energy = heartbeats_energy + excluded.heartbeats_energy
+RETURNING segments_s, heartbeats_s
+"""
+
+
+def plausible(level_dbfs: float) -> float:
+    return min(max(level_dbfs, -200.0), 100.0)
+
+
+def add(
+    db: Connection,
+    station: Station,
+    witness: Literal["segments", "heartbeats"],
+    start_at: float,
+    end_at: float,
+    listened_s: float,
+    level_dbfs: float | None,
+) -> None:
+    """Spread `listened_s` evenly over a stretch of time."""
+    if end_at <= start_at or listened_s <= 0:
+        return
+    power = 0.0 if level_dbfs is None else 10 ** (plausible(level_dbfs) / 10)
+    for slot in range(int(start_at // SLOT_S), math.ceil(end_at / SLOT_S)):
+        inside_s = min(end_at, (slot + 1) * SLOT_S) - max(start_at, slot * SLOT_S)
+        share_s = listened_s * inside_s / (end_at - start_at)
+        segments_s, heartbeats_s = (share_s, 0.0) if witness == "segments" else (0.0, share_s)
+        row = (station.id, slot, segments_s, segments_s * power, heartbeats_s, heartbeats_s * power)
+        after = db.execute(_ADD, row).fetchall()[0]
+        gained_s = max(after) - max(after[0] - segments_s, after[1] - heartbeats_s)
+        db.execute(_ADD, (TOGETHER[station.source], slot, gained_s, 0, 0, 0)).fetchall()
+
+
+def listened(db: Connection, station: int, since: float, until: float) -> dict[int, float]:
+    """Seconds, by slot."""
+    query = f"SELECT slot, {_LISTENED} FROM slots WHERE station = ? AND slot >= ? AND slot < ?"
+    return dict(map(tuple, db.execute(query, (station, since // SLOT_S, until / SLOT_S))))
+
+
+def levels(
+    db: Connection, station: int, since: float, until: float
+) -> list[tuple[int, float, float]]:
+    """The slot, the seconds listened to and the mean power, of each slot that has a level."""
+    cursor = db.cursor()
+    cursor.row_factory = None
+    query = f"""
+        SELECT slot, {_LISTENED},
+            iif(segments_s > 0, segments_energy / segments_s, heartbeats_energy / heartbeats_s)
+        FROM slots WHERE station = ? AND slot >= ? AND slot < ?
+            AND segments_energy + heartbeats_energy > 0
+    """
+    return cursor.execute(query, (station, since // SLOT_S, until / SLOT_S)).fetchall()
+
+
+def last_listened_at(db: Connection, station: int) -> float | None:
+    slot = db.execute("SELECT max(slot) FROM slots WHERE station = ?", (station,)).fetchone()[0]
+    return None if slot is None else float((slot + 1) * SLOT_S)

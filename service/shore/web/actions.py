@@ -1,0 +1,68 @@
+"""What people change, from the page and through the API alike. Each may raise NotKept."""
+
+import time
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import BackgroundTasks, HTTPException
+from pydantic import BaseModel, Field
+
+from ..store import alerts, likeness, outbox, stations
+from ..store.database import NotKept
+from .site import Site
+
+LONGEST_NOTE = 2000
+
+
+class Judgement(BaseModel):
+    """What is left out stays as it is. A null verdict takes the last one back."""
+
+    verdict: alerts.Verdict | None
+    note: Annotated[str, Field(max_length=LONGEST_NOTE)] | None = None
+
+
+class Mute(BaseModel):
+    hours: float = Field(ge=0, le=7 * 24, allow_inf_nan=False)
+
+
+def judge(site: Site, passage: alerts.Passage, said: Judgement, later: BackgroundTasks) -> None:
+    changes: dict[str, object] = {} if said.note is None else {"note": said.note}
+    if said.verdict != passage.verdict:
+        changes |= {"verdict": said.verdict, "judged_at": said.verdict and time.time()}
+        later.add_task(_reconsider, site, passage.station)
+    if changes:
+        with site.database.writing() as db:
+            alerts.update(db, passage.id, **changes)
+
+
+def _reconsider(site: Site, station: int) -> None:
+    with suppress(NotKept):  # the shore's health tells of it
+        likeness.reconsider(site.database, station)
+
+
+def ask_for_clip(site: Site, passage: alerts.Passage) -> None:
+    if passage.clip_name is None:
+        raise HTTPException(409, "The station kept no clip of this alert.")
+    if passage.clip is None:
+        with site.database.writing() as db:
+            alerts.update(db, passage.id, clip_wanted=True, no_clip=False)
+
+
+def mute(site: Site, station: stations.Station, wish: Mute) -> None:
+    now = time.time()
+    with site.database.writing() as db:
+        stations.update(db, station.id, muted_until=wish.hours and now + wish.hours * 3600)
+        if wish.hours:
+            outbox.drop_held(db, station.id, now)
+
+
+def retire(site: Site, station: stations.Station) -> None:
+    with site.database.writing() as db:
+        stations.update(db, station.id, retired=True, told="[]")
+
+
+def send_test(site: Site) -> None:
+    if not site.couriers:
+        raise HTTPException(409, "There is nobody to send to: start the shore with --notify URL.")
+    with site.database.writing() as db:
+        site.pager.test(db, time.time())

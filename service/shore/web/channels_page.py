@@ -1,0 +1,27 @@
+"""Whether messages are getting through."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from . import actions
+from .rendering import render
+from .site import TheSite
+
+router = APIRouter()
+
+
+@router.get("/messages")
+def channels(request: Request, site: TheSite) -> Response:
+    return render(
+        request,
+        "messages.html",
+        channels=[(courier.channel.name, courier.record()) for courier in site.couriers],
+        paging=site.config.paging,
+        stations=site.stations(),
+    )
+
+
+@router.post("/messages/test")
+def send_test(site: TheSite) -> Response:
+    actions.send_test(site)
+    return RedirectResponse("/messages", 303)

@@ -1,0 +1,144 @@
+"""Tables and judged sounds to take away. They are streamed, so their size costs no memory."""
+
+import csv
+import io
+import json
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from fastapi import APIRouter, Response
+from fastapi.responses import StreamingResponse
+
+from ...reports.csv_rows import EventCsv, as_text
+from ..store import alerts, patrol, sounds, tiles
+from .api import describe_passage
+from .filters import Wanted
+from .patrol_page import TheSurvey
+from .site import Site, TheSite, TheStation
+
+_ALERT_COLUMNS = (
+    *("alert_id", "station", "source", "local_time", "time", "duration_s", "verdict", "note"),
+    *("verdict_time", "like_rejected", "score", "reason", "received_time", "paging"),
+)
+_TALLY_COLUMNS = ("hours_listened", "boats", "confirmed", "unjudged_or_unsure", "false_alerts")
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_CHUNK = 65_536
+router = APIRouter(prefix="/export")
+Row = Mapping[str, Any]
+
+
+@router.get("/alerts.csv")
+def alerts_table(site: TheSite, wanted: Wanted) -> Response:
+    rows = (_alert_row(site, passage) for passage in _passages(site, wanted))
+    return _download("alerts.csv", _table(_ALERT_COLUMNS, rows))
+
+
+@router.get("/days.csv")
+def days_table(survey: TheSurvey) -> Response:
+    rows = ({"day": day} | _tally_row(tally) for day, tally in survey.counts.days.items())
+    return _download("days.csv", _table(("day", *_TALLY_COLUMNS), rows))
+
+
+@router.get("/hours.csv")
+def hours_table(survey: TheSurvey) -> Response:
+    rows = (
+        {"weekday": weekday, "hour": hour} | _tally_row(tally)
+        for weekday, day in zip(_WEEKDAYS, survey.counts.week, strict=True)
+        for hour, tally in enumerate(day)
+    )
+    return _download("hours.csv", _table(("weekday", "hour", *_TALLY_COLUMNS), rows))
+
+
+@router.get("/stations/{station_id}/segments.csv")
+def segments_table(site: TheSite, station: TheStation, wanted: Wanted) -> Response:
+    def chunks() -> Iterator[str]:
+        table = EventCsv(text := io.StringIO())
+        with site.database.reading() as db:
+            for body in tiles.bodies(db, station.id, wanted.since or 0, wanted.until or 1e12):
+                table.write(json.loads(body))
+                if text.tell() > _CHUNK:
+                    yield _drain(text)
+        yield _drain(text)
+
+    return _download("segments.csv", chunks())
+
+
+@router.get("/judged.zip")
+def judged_sounds(site: TheSite, wanted: Wanted) -> Response:
+    judged = replace(wanted, verdict="any") if wanted.verdict in (None, "none") else wanted
+    return _download("judged.zip", _archive(site, _passages(site, judged)))
+
+
+def _passages(site: Site, wanted: alerts.Filter) -> Iterator[alerts.Passage]:
+    with site.database.reading() as db:
+        yield from alerts.every(db, wanted)
+
+
+def _alert_row(site: Site, passage: alerts.Passage) -> dict[str, Any]:
+    return describe_passage(passage) | {
+        "local_time": site.local.aware(passage.start_at).isoformat(" ", "seconds"),
+        "duration_s": passage.end_at and round(passage.end_at - passage.start_at, 1),
+    }
+
+
+def _tally_row(tally: patrol.Tally) -> dict[str, Any]:
+    cells = (round(tally.listened_h, 2), tally.boats, tally.confirmed, tally.open, tally.rejected)
+    return dict(zip(_TALLY_COLUMNS, cells, strict=True))
+
+
+def _table(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(columns)
+    for row in rows:
+        cells = (row[column] for column in columns)
+        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
+        if text.tell() > _CHUNK:
+            yield _drain(text)
+    yield _drain(text)
+
+
+def _drain(text: io.StringIO) -> str:
+    chunk = text.getvalue()
+    text.seek(0)
+    text.truncate()
+    return chunk
+
+
+class _Spout(io.RawIOBase):
+    """A file that can't seek, so that zipfile writes each byte once."""
+
+    def __init__(self) -> None:
+        self._pieces: list[bytes] = []
+
+    def write(self, data: Any) -> int:
+        self._pieces.append(bytes(data))
+        return len(data)
+
+    def drain(self) -> bytes:
+        pieces, self._pieces = self._pieces, []
+        return b"".join(pieces)
+
+
+def _archive(site: Site, passages: Iterable[alerts.Passage]) -> Iterator[bytes]:
+    """Each passage's best sound in a folder named for its verdict, and labels.csv."""
+    spout, labels = _Spout(), []
+    with zipfile.ZipFile(spout, "w") as archive:
+        for passage in passages:
+            with site.database.reading() as db:
+                data = sounds.read(db, passage.clip or passage.preview or 0)
+            name = f"{passage.verdict}/{passage.alert_id.replace(':', '_')}"
+            name += ".flac" if passage.clip else ".mp3"
+            labels.append(_alert_row(site, passage) | {"file": name if data else None})
+            if data:
+                archive.writestr(name, data)
+                yield spout.drain()
+        archive.writestr("labels.csv", "".join(_table(("file", *_ALERT_COLUMNS), labels)))
+    yield spout.drain()
+
+
+def _download(name: str, chunks: Iterator[str] | Iterator[bytes]) -> Response:
+    kind = "application/zip" if name.endswith(".zip") else "text/csv"
+    headers = {"content-disposition": f'attachment; filename="hydroseg-{name}"'}
+    return StreamingResponse(chunks, headers=headers, media_type=kind)

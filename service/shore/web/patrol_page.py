@@ -1,0 +1,71 @@
+"""When boats come, for planning patrols."""
+
+import time
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+
+from ..store import patrol, slots
+from .rendering import render
+from .site import TheSite
+
+_SHADES = 4
+_HEARD_ENOUGH_S = 900.0  # to give an hour of the week a rate
+router = APIRouter()
+
+
+@dataclass(frozen=True)
+class Survey:
+    counts: patrol.Patrol
+    of_replays: bool
+
+
+def _survey(
+    site: TheSite, station: str = "", days: Annotated[int, Query(ge=1, le=366)] = 28
+) -> Survey:
+    """Replays are no part of the sums, unless one is asked for or there is nothing else."""
+    every = [each for each in site.stations() if each.heard_at]
+    chosen = next((each for each in every if str(each.id) == station), None)
+    if station and chosen is None:
+        raise HTTPException(404, "There is no such station.")
+    of_replays = bool(every) and all(each.is_replay for each in ([chosen] if chosen else every))
+    subject = chosen.id if chosen else slots.TOGETHER["replay" if of_replays else "live"]
+    with site.database.reading() as db:
+        recorded_until = slots.last_listened_at(db, subject) if of_replays else None
+        last = site.local.at(recorded_until - 1 if recorded_until else time.time()).date()
+        return Survey(patrol.count(db, subject, last, days, site.local), of_replays)
+
+
+TheSurvey = Annotated[Survey, Depends(_survey)]
+
+
+def _rate(tally: patrol.Tally) -> float | None:
+    """Boats for each hour listened to. None where we did not listen, and so can't say."""
+    if tally.listened_s < _HEARD_ENOUGH_S and not tally.boats:
+        return None
+    return tally.boats * 3600 / max(tally.listened_s, _HEARD_ENOUGH_S)
+
+
+@router.get("/patrol")
+def patrol_page(request: Request, site: TheSite, survey: TheSurvey) -> Response:
+    counts = survey.counts
+    busiest = max(_rate(tally) or 0.0 for day in counts.week for tally in day)
+
+    def shade(tally: patrol.Tally) -> str:
+        if (rate := _rate(tally)) is None:
+            return "unheard"
+        return f"heat-{max(round(_SHADES * rate / busiest), 1) if rate else 0}"
+
+    return render(
+        request,
+        "patrol.html",
+        counts=counts,
+        of_replays=survey.of_replays,
+        shade=shade,
+        hours=counts.by_hour(),
+        hour_names=[f"{hour:02d}:00" for hour in range(24)],
+        weekdays=counts.by_weekday(),
+        stations=[each for each in site.stations() if each.heard_at],
+        station=request.query_params.get("station", ""),
+    )

@@ -1,0 +1,78 @@
+"""Templates into pages. Whatever is put into one is escaped."""
+
+import hashlib
+import time
+from pathlib import Path
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ..local_time import day_name, duration
+from ..store import alerts, stations
+from .site import Site
+
+STATIC = Path(__file__).with_name("static")
+_MOST_COUNTED = 100
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
+_templates = Environment(
+    loader=FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.filters |= {"duration": duration, "day": day_name, "sentence": _sentence, "of": _count}
+_templates.globals["edition"] = hashlib.sha256(  # so that an upgrade gets past the phones' caches
+    b"".join(path.read_bytes() for path in sorted(STATIC.iterdir()))
+).hexdigest()[:8]
+
+
+def warm_up() -> None:
+    """Compile the templates, so that the first page is as quick as the rest."""
+    for name in _templates.list_templates():
+        _templates.get_template(name)
+
+
+def render(request: Request, template: str, status: int = 200, **values: Any) -> Response:
+    site: Site = request.app.state.site
+    known: bool = request.state.known
+    to_review = 0
+    if known:
+        with site.database.reading() as db:
+            to_review = alerts.unjudged(db, _MOST_COUNTED)
+
+    def is_passing(passage: alerts.Passage) -> bool:
+        with site.database.reading() as db:
+            station = stations.get(db, passage.station)
+            latest = alerts.newest(db, alerts.Filter([passage.station]), 1)
+        heard = station is not None and station.boat_now(site.state(station, time.time()))
+        return bool(heard) and [each.id for each in latest] == [passage.id]
+
+    query = request.url.remove_query_params("shown").query
+    page = _templates.get_template(template).render(
+        {
+            "now": time.time(),
+            "local": site.local,
+            "known": known,
+            "has_password": site.config.access.password_hash is not None,
+            "here": request.url.path + (f"?{query}" if query else ""),
+            "problems": site.health.problems() if known else {},
+            "to_review": "99+" if to_review == _MOST_COUNTED else to_review,
+            "is_passing": is_passing,
+            "progress": site.line.progress,
+        }
+        | values
+    )
+    return HTMLResponse(page, status)

@@ -1,0 +1,60 @@
+"""uvicorn, on a thread of its own."""
+
+import logging
+import socket
+import threading
+import time
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from hydroseg.protocols import split_address
+
+from ...errors import Failure, cause
+
+
+class WebServer:
+    """Binds when made, so that its address is known before the app is."""
+
+    def __init__(self, address: str) -> None:
+        host, port = split_address(address)
+        host = {"*": "0.0.0.0"}.get(host, host)
+        family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
+        try:
+            self._socket = socket.create_server((host.strip("[]"), port), family=family)
+        except OSError as error:
+            advice = "stop what uses it, or choose another address with --web"
+            reason = cause(error).partition(" (while")[0]
+            raise Failure(f"can't serve the page on {address}: {reason}; {advice}") from None
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        shown = socket.gethostname() if host in ("0.0.0.0", "[::]") else host
+        self.url = f"http://{shown}:{self._socket.getsockname()[1]}"
+        self._running: tuple[uvicorn.Server, threading.Thread] | None = None
+
+    def start(self, app: ASGIApp) -> None:
+        logging.getLogger("uvicorn").setLevel(logging.ERROR)
+        config = uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            lifespan="off",
+            ws="none",
+            forwarded_allow_ips=["127.0.0.1", "::1"],  # a reverse proxy on this machine
+            timeout_graceful_shutdown=2,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([self._socket],), daemon=True)
+        self._running = server, thread
+        thread.start()
+        while not server.started:
+            if not thread.is_alive():
+                raise Failure("the web server did not start")
+            time.sleep(0.01)
+
+    def close(self) -> None:
+        if self._running is not None:
+            server, thread = self._running
+            server.should_exit = True
+            thread.join(5)
+        self._socket.close()

@@ -1,0 +1,133 @@
+// Keeps the page up to date, sends its forms in place, and says so when the shore can't be reached.
+
+import { morph } from "./morph.js";
+
+const PULSE_MS = 2000;
+const REFRESH_MS = 30000; // for the charts and the clocks, when nothing else has changed
+const LOST_MS = 10000;
+const PATIENCE_MS = 20000;
+
+let pulse = null;
+let heardAt = Date.now();
+let refreshedAt = Date.now();
+let refreshes = 0;
+let title = document.title;
+let toastTimer;
+
+async function request(url, options) {
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const response = await fetch(url, { cache: "no-store", signal, ...options });
+  if (response.status === 401) location.reload(); // which leads to the login
+  return response;
+}
+
+async function refresh() {
+  const mine = ++refreshes;
+  const url = new URL(location.href);
+  const shown = [...document.querySelectorAll(".alert")].map((card) => card.id.split("-")[1]);
+  if (shown.length) url.searchParams.set("shown", shown.join(","));
+  const response = await request(url, { headers: { accept: "text/html" } });
+  if (response.redirected) return location.reload();
+  if (response.status >= 500) throw new Error(response.statusText);
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (mine !== refreshes) return;
+  keepingPlace(() => {
+    for (const part of document.querySelectorAll("[data-live]")) {
+      morph(part, page.getElementById(part.id));
+    }
+  });
+  document.title = title = page.title;
+  document.body.dataset.time = page.body.dataset.time;
+  refreshedAt = Date.now();
+}
+
+// A new alert at the top must not push another's buttons under a finger.
+function keepingPlace(change) {
+  const cards = [...document.querySelectorAll(".alert")];
+  const inView = cards.filter((card) => {
+    const { top, bottom } = card.getBoundingClientRect();
+    return bottom > 0 && top < innerHeight;
+  });
+  const inUse = (card) =>
+    card.matches(":focus-within") || card.querySelector("audio")?.paused === false;
+  const anchor = inView.find(inUse) ?? (scrollY > 0 && inView[0]);
+  const before = anchor && anchor.getBoundingClientRect().top;
+  change();
+  if (!anchor || !anchor.isConnected) return;
+  scrollBy(0, anchor.getBoundingClientRect().top - before);
+  if (document.querySelector(".alert") !== cards[0]) toast("A new alert has come. It is at the top.");
+}
+
+function showConnection() {
+  const lost = Date.now() - heardAt > LOST_MS;
+  if (lost === document.body.classList.contains("lost")) return;
+  document.body.classList.toggle("lost", lost);
+  document.title = lost ? "No connection · hydroseg" : title;
+  document.getElementById("lost").textContent = lost
+    ? `No connection to the shore. This page is from ${document.body.dataset.time}, ` +
+      "and new boats will not show. Trying again…"
+    : "";
+}
+
+async function beat() {
+  try {
+    const response = await request("/pulse");
+    if (!response.ok) throw new Error(response.statusText);
+    const latest = await response.text();
+    if (latest !== pulse || Date.now() - refreshedAt > REFRESH_MS) await refresh();
+    pulse = latest;
+    heardAt = Date.now();
+  } catch {
+    pulse = null;
+  }
+  showConnection();
+}
+
+function toast(text, failed = false) {
+  const element = document.getElementById("toast");
+  element.textContent = text;
+  element.className = failed ? "failed" : "";
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => (element.textContent = ""), failed ? 10000 : 3000);
+}
+
+// One at a time, so that of two quick verdicts the second stands.
+let sending = Promise.resolve();
+
+async function send(form, body) {
+  try {
+    const response = await request(form.action, { method: "POST", body, redirect: "manual" });
+    if (response.type !== "opaqueredirect") {
+      const { detail } = await response.json().catch(() => ({}));
+      return toast(detail ?? "That was not saved. Try again.", true);
+    }
+  } catch {
+    return toast("That was not saved: there is no connection to the shore.", true);
+  }
+  const note = form.elements.note;
+  if (note && body.get("note") === note.value) note.defaultValue = note.value;
+  toast(form.dataset.done ?? "Saved.");
+  await refresh().catch(() => {});
+}
+
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (form.method !== "post" || "leaves" in form.dataset) return;
+  event.preventDefault();
+  const body = new URLSearchParams(new FormData(form));
+  if (event.submitter?.name) body.set(event.submitter.name, event.submitter.value);
+  const note = form.elements.note;
+  if (note && note.value === note.defaultValue) body.delete("note"); // another may have changed it
+  sending = sending.then(() => send(form, body));
+});
+
+// A phone stops the timers of a page that is out of sight, and shows it again as it was.
+document.addEventListener("visibilitychange", () => {
+  showConnection();
+  if (!document.hidden) beat();
+});
+setInterval(showConnection, 1000);
+for (;;) {
+  await new Promise((resolve) => setTimeout(resolve, PULSE_MS));
+  await beat();
+}
