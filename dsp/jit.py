@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -43,9 +44,11 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
         self._cache_file = IndexDataCacheFile(self.cache_path, f"{_DIGEST}.{name}", _DIGEST)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own would first import its whole compiler, and SciPy. Compiled code needs neither.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(*arguments)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged pickle can raise nearly anything
             with suppress(OSError):
                 self.flush()

@@ -38,9 +38,7 @@ class Metrics:
         self.lost = add(Counter, "samples_lost", "Samples at 24 kHz that never reached the worker.")
         self.clipped = add(Counter, "samples_clipped", "Samples at full scale.")
         self.last_audio = add(Gauge, "last_audio_timestamp_seconds", "When audio last came.")
-        self.restarts = add(
-            Counter, "capture_restarts", "Capture processes started after the first."
-        )
+        self.restarts = add(Counter, "capture_restarts", "Tries to start capture, after the first.")
         self.buffer_fill = add(
             Gauge, "buffer_fill_ratio", "The unread share of the rolling buffer."
         )

@@ -45,11 +45,9 @@ def test_the_rules_are_valid_and_fire():
     )
 
 
-def test_the_metrics_page_is_valid_documented_and_has_what_the_rules_use(hydroseg, tmp_path):
+def test_the_metrics_page_is_valid_documented_and_has_what_the_rules_use(hydroseg):
     page = (
-        hydroseg.start("replay", write(tmp_path / "a.wav", steps((60, -40))))
-        .ready()
-        .get("/metrics")[1]
+        hydroseg.daemon(config="recorder.enabled = true", env=standin()).ready().get("/metrics")[1]
     )
     assert tool("promtool", "check", "metrics", text=page) == ""
     served = set(re.findall(r"# TYPE (hydroseg_\w+)", page))
@@ -57,7 +55,8 @@ def test_the_metrics_page_is_valid_documented_and_has_what_the_rules_use(hydrose
         set(re.findall(r"hydroseg_\w+", (ROOT / "systemd/hydroseg.rules.yml").read_text()))
         <= served
     )
-    assert set(re.findall(r"hydroseg_\w+", (ROOT / "docs/operation.md").read_text())) == served
+    documented = set(re.findall(r"hydroseg_\w+", (ROOT / "docs/operation.md").read_text()))
+    assert documented == served
 
 
 def test_the_example_shows_every_key_with_its_default(tmp_path):
