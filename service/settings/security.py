@@ -1,9 +1,10 @@
 """Who may listen. Nothing leaves this machine unless the configuration says how."""
 
-from hydroseg.protocols import ServerKeys, is_loopback, load_key_pair, load_public_key
+from hydroseg.protocols import ClientKeys, ServerKeys, is_loopback, load_key_pair, load_public_key
 
 from ..errors import UsageError
 from .config import Config
+from .uplink import listed
 
 
 def server_keys(config: Config) -> ServerKeys | None:
@@ -14,7 +15,16 @@ def server_keys(config: Config) -> ServerKeys | None:
             f"metrics = {config.metrics!r} would show anyone on the network when a boat is heard. "
             "Keep it on 127.0.0.1, or set expose_metrics = true behind a VPN or a firewall"
         )
-    if security.secret_key is None and not security.allowed_clients:
+    shores = listed(config.shore)
+    listeners = [*security.allowed_clients, *(config.uplink.shore_keys if shores else ())]
+    if security.secret_key is None and not listeners:
+        for shore in shores:
+            if not (is_loopback(shore) or config.insecure):
+                raise UsageError(
+                    f"shore = {shore!r} is reached over the network. Make CURVE keys with "
+                    "`hydroseg keygen`, and set security.secret_key and the shore's key in "
+                    "security.allowed_clients, or set insecure = true to send in the clear"
+                )
         for key, endpoint in (("publish", config.publish), ("catchup", config.catchup)):
             if endpoint and not is_loopback(endpoint) and not config.insecure:
                 raise UsageError(
@@ -23,10 +33,24 @@ def server_keys(config: Config) -> ServerKeys | None:
                     "insecure = true to let anyone listen"
                 )
         return None
-    if security.secret_key is None or not security.allowed_clients:
+    if security.secret_key is None or not listeners:
         raise UsageError("set both security.secret_key and security.allowed_clients, or neither")
     try:
-        allowed = {load_public_key(path) for path in security.allowed_clients}
+        allowed = {load_public_key(path) for path in listeners}
         return ServerKeys(load_key_pair(security.secret_key), allowed)
     except ValueError as error:
         raise UsageError(f"security: {error}") from None
+
+
+def shore_keys(config: Config) -> dict[str, list[ClientKeys]]:
+    """For each shore, the keys to dial it with. Unless its own is named, it is any listener's."""
+    shores, named, keys = listed(config.shore), config.uplink.shore_keys, server_keys(config)
+    if keys is None:
+        return {shore: [] for shore in shores}
+    if len(named) not in (0, 1, len(shores)):
+        raise UsageError("uplink.shore_keys takes one key for all shores, or one for each in order")
+    files = [[path] for path in named] or [config.security.allowed_clients]
+    return {
+        shore: [ClientKeys(keys.own, load_public_key(path)) for path in paths]
+        for shore, paths in zip(shores, files * len(shores), strict=False)
+    }
