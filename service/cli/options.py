@@ -40,6 +40,10 @@ StateDir = Annotated[
 Publish = Annotated[
     str | None, Option(metavar="ENDPOINT", help="Where to publish, as tcp://HOST:PORT.")
 ]
+Shores = Annotated[
+    list[str] | None,
+    Option("--shore", metavar="ENDPOINT", help="Dial this shore. May be repeated."),
+]
 MetricsAt = Annotated[
     str | None, Option(metavar="HOST:PORT", help="Where to serve /metrics and /healthz.")
 ]

@@ -31,6 +31,7 @@ def run(
     rate: opt.Rate = None,
     sample_format: opt.SampleFormat = None,
     channels: opt.Channels = None,
+    shores: opt.Shores = None,
 ) -> None:
     """Capture from a sound card or a stream, and publish segments and alerts."""
     if sys.platform != "linux":
@@ -50,6 +51,7 @@ def run(
         station=station,
         state_dir=state_dir,
         publish=publish,
+        shore=shores or None,
         metrics=metrics,
         capture=opt.stream_flags(command, stdin, rate, sample_format, channels),
     )
@@ -83,11 +85,12 @@ def replay(
     time_format: opt.TimeFormat = None,
     start_time: opt.StartTime = None,
     as_json: opt.AsJson = False,
+    shores: opt.Shores = None,
 ) -> None:
     """Play files through the same service, and exit at their end.
 
-    The ports are free ones and the state is temporary, whatever the configuration says, unless
-    the flags here name them.
+    The ports are free ones, the state is temporary and no shore is dialled, whatever the
+    configuration says, unless the flags here name them.
     """
     stop = StopFlag().on_signals()
     from ..recordings.replay import ReplaySource, recorded
@@ -104,9 +107,10 @@ def replay(
             segmenter={"beta": beta},
             detector={"sensitivity": sensitivity},
             publish=publish,
+            shore=shores or None,
             metrics=metrics,
         )
-        settings = rehearsal(settings, state_dir or Path(scratch), publish, metrics)
+        settings = rehearsal(settings, state_dir or Path(scratch), publish, metrics, shores)
         catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
 
         def echo(message: "Message") -> None:

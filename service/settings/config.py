@@ -14,6 +14,7 @@ from ..errors import UsageError
 from ..system.state_folder import default_state_dir
 from .capture import CaptureSettings
 from .recorder import RecorderSettings
+from .uplink import PositionSettings, Shores, UplinkSettings
 
 
 def _check_address(address: str) -> str:
@@ -66,6 +67,7 @@ class Config(BaseSettings):
     state_dir: Path = Field(default_factory=default_state_dir)
     publish: Endpoint = DEFAULT_ENDPOINT
     catchup: Endpoint | None = None
+    shore: Shores = Field(default_factory=list)
     metrics: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:9570"
     expose_metrics: bool = False
     insecure: bool = False
@@ -79,6 +81,8 @@ class Config(BaseSettings):
     clips: ClipSettings = ClipSettings()
     journal: JournalSettings = JournalSettings()
     security: SecuritySettings = SecuritySettings()
+    uplink: UplinkSettings = UplinkSettings()
+    position: PositionSettings = PositionSettings()
 
     def check_input(self) -> None:
         """Raises UsageError if the live input is ambiguous. Only capture needs to ask."""
@@ -100,14 +104,17 @@ class Config(BaseSettings):
 
 
 def rehearsal(
-    config: Config, state_dir: Path, publish: str | None = None, metrics: str | None = None
+    config: Config,
+    state_dir: Path,
+    publish: str | None = None,
+    metrics: str | None = None,
+    shores: list[str] | None = None,
 ) -> Config:
     """The configuration for a replay, which must never page a ranger or touch the daemon's state.
 
     On a port of its own choosing it needs no keys, so the station's secret need not be readable.
     """
     places = {"publish": publish or "tcp://127.0.0.1:0", "metrics": metrics or "127.0.0.1:0"}
-    security = config.security if publish else SecuritySettings()
-    return config.model_copy(
-        update=places | {"state_dir": state_dir, "catchup": None, "security": security}
-    )
+    security = config.security if publish or shores else SecuritySettings()
+    ours = {"state_dir": state_dir, "catchup": None, "shore": shores or [], "security": security}
+    return config.model_copy(update=places | ours)

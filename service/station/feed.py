@@ -45,6 +45,7 @@ class Processor:
         self._read = 0  # in the ring
         self.position = 0
         """In the stream: samples read and samples lost."""
+        self._tiled = self._in_segments = self._listened = 0  # samples
         self.taps: list[Tap] = []
         metrics.lag.set_function(lambda: self.lag_s)  # so that a stuck worker still shows its lag
         metrics.buffer_fill.set_function(lambda: min(1.0, self.lag_s * dsp.RATE / ring.capacity))
@@ -56,12 +57,15 @@ class Processor:
     def report(self, report: Report) -> None:
         heard, background_dbfs = self._pipeline.input, self._pipeline.background_dbfs
         report.problems |= input_problems(heard, self.lag_s)
+        untiled = 0 if heard.level_dbfs is None else self.position - self._tiled
+        self._listened = max(self._listened, self._in_segments + untiled)
         report.status |= self._translator.names | {
             "level_dbfs": rounded(heard.level_dbfs),
             "background_dbfs": rounded(background_dbfs),
             "learning": background_dbfs is None,
             "alert_open": self._pipeline.boat_passing,
             "position_s": seconds(self.position),
+            "listened_s": round(self._listened / dsp.RATE, 1),
         }
         self._metrics.level.set(math.nan if heard.level_dbfs is None else heard.level_dbfs)
         self._metrics.learning.set(background_dbfs is None)
@@ -114,6 +118,11 @@ class Processor:
     def _publish(self, events: list[dsp.Event]) -> None:
         journal, messages = self._outlet.journal, []
         for seq, event in enumerate(events, journal.last_seq + 1):
+            if isinstance(event, dsp.Segment):
+                self._in_segments += event.span.end - event.span.start
+                self._tiled = event.span.end
+            elif isinstance(event, dsp.Gap):
+                self._tiled = event.end
             clip = self._evidence.clip_for(event) if isinstance(event, dsp.Passage) else None
             messages.append(self._translator.message(event, seq, journal.id, clip))
         self._outlet.publish(messages)

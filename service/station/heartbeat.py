@@ -64,6 +64,7 @@ class Heartbeat:
                 health="degraded" if report.problems else "ok",
                 problems=report.problems,
                 time=datetime.now(UTC),
+                heartbeat_s=_STATUS_S,
                 uptime_s=rounded(time.monotonic() - self._began),
             )
         )

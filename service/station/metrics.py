@@ -62,6 +62,10 @@ class Metrics:
         self.refused = add(
             Counter, "refused", "Bad requests, and clients with unlisted keys.", "what"
         )
+        self.uplink_bytes = add(
+            Counter, "uplink_bytes", "Bytes to and from a shore.", "shore", "direction"
+        )
+        self.uplink_connected = add(Gauge, "uplink_connected", "1 while a shore answers.", "shore")
         self.level.set(math.nan)
         for kind in ("segment", "gap", "alert"):
             self.events.labels(kind)

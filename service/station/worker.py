@@ -10,7 +10,7 @@ from typing import Literal, Self
 import zmq
 
 from hydroseg.dsp import RATE, Pipeline
-from hydroseg.protocols import Message, port_of
+from hydroseg.protocols import Message
 
 from ..audio.ring import Ring
 from ..audio.source import Item, Source
@@ -37,7 +37,6 @@ from .warmup import warm_up
 
 _log = logging.getLogger(__name__)
 _LAST_TOPICS_S = 0.2  # for a subscriber's other topics, which follow its first
-_MAINTAIN_S = 5.0
 _RECONNECT_S = 0.2  # for subscribers of the last run to come back, and hear how it ended
 
 
@@ -66,7 +65,6 @@ class Worker:
             lock_folder(stack, config.state_dir)
             self._journal = journal = Journal(config.state_dir, config.journal, kind == "live")
             stack.callback(journal.close)
-            self.outlet = outlet = Outlet(stack, config, keys, journal, metrics, echo)
 
             stream, self._timeline = new_id(), Timeline()
             self._translator = Translator(
@@ -76,6 +74,7 @@ class Worker:
             stack.callback(ring.close)
             self._clips = ClipStore(config.state_dir / "clips", config.clips.quota_mb * 1e6, stream)
             stack.callback(self._clips.close)
+            self.outlet = outlet = Outlet(stack, config, keys, journal, metrics, echo, self._clips)
             evidence = Evidence(ring, self._clips, config.clips, self._timeline)
             pipeline = Pipeline(config.band, config.segmenter, config.detector)
             self._processor = Processor(pipeline, ring, self._translator, evidence, outlet, metrics)
@@ -86,6 +85,7 @@ class Worker:
             parts: list[Part] = [
                 self,
                 self._processor,
+                outlet,
                 DiskWatch(config.state_dir, metrics.disk_free),
             ]
             if config.recorder.enabled and kind == "live":
@@ -99,7 +99,7 @@ class Worker:
             self._stack = stack.pop_all()
         self._last_run_open = kind == "live"
         closing = closing_events(journal.state, datetime.now(UTC)) if kind == "live" else []
-        self._first_seq, self._maintain_at = journal.last_seq + len(closing) + 1, 0.0
+        self._first_seq = journal.last_seq + len(closing) + 1
         _log.info(
             "publishing on %s%s, catch-up on %s, metrics on %s/metrics",
             outlet.publisher.endpoint,
@@ -136,28 +136,17 @@ class Worker:
         self._background.close()
         self._processor.finish()
         self._heartbeat.send_status(state="stopped", learning=False)
+        self.outlet.finish(hurry=lambda: stop.is_set)
 
     def report(self, report: Report) -> None:
-        """For the source, the stores and the sockets."""
-        if (now := time.monotonic()) >= self._maintain_at:
-            self._maintain_at = now + _MAINTAIN_S
-            self._journal.maintain()
+        """For the source and the run."""
         report.check("no_audio", self._source.problem)
-        report.check("journal", self._journal.problem)
-        report.check("journal_replaced", self._journal.replaced)
-        report.check("clips", self._clips.problem)
-        report.status |= {
-            "seq": self._journal.last_seq,
-            "journal": self._journal.id,
-            "first_seq": self._first_seq,
-            "catchup_port": port_of(self.outlet.catchup.endpoint),
-        }
+        report.status["first_seq"] = self._first_seq
         self._metrics.count_to(self._metrics.restarts, self._source.restarts)
-        self.outlet.measure()
 
     def _serve(self, descriptor: int | None, timeout_s: float) -> None:
         if timeout_s > 0:
-            sockets = [self.outlet.publisher.socket, self.outlet.catchup.socket]
+            sockets = self.outlet.sockets
             zmq.select(sockets if descriptor is None else [*sockets, descriptor], [], [], timeout_s)
         self._heartbeat.turn(joined=self.outlet.serve())
 
@@ -175,7 +164,7 @@ class Worker:
         if not self._last_run_open:
             return
         self._last_run_open = False
-        if events := closing_events(self._journal.state, began):
+        if events := closing_events(self._journal.state, began, self._clips.holds):
             time.sleep(_RECONNECT_S)
             self.outlet.serve()
             self._heartbeat.send_status()
