@@ -9,6 +9,7 @@ from .endpoints import (
     port_of,
     split_address,
 )
+from .fingerprints import distance, sounds_like
 from .keys import generate_keys, load_key_pair, load_public_key
 from .messages import (
     KINDS,
@@ -67,6 +68,7 @@ __all__ = [
     "check_endpoint",
     "clip_name",
     "decode",
+    "distance",
     "encode",
     "generate_keys",
     "is_clip_name",
@@ -78,6 +80,7 @@ __all__ = [
     "port_of",
     "preview_name",
     "printable",
+    "sounds_like",
     "split_address",
     "topic",
 ]

@@ -129,16 +129,20 @@ def test_a_station_that_reuses_unsaved_numbers_is_not_taken_to_repeat_itself(tmp
     assert [notice.kind for notice in notices] == ["new_journal"]
 
 
-def test_live_events_get_through_when_catch_up_never_answers(tmp_path, monkeypatch):
+def test_live_events_go_ahead_of_an_unserved_hole_which_is_filled_later(tmp_path, monkeypatch):
     monkeypatch.setattr(link, "_STALLED_S", 0.2)
     notices = []
+    options = {"from_start": True, "on_notice": notices.append, "place_file": tmp_path / "place"}
     with Station(tmp_path) as station:
         station.publish(5)
         station.outlet.catchup.serve = lambda: None
-        with Subscriber(station.endpoint, from_start=True, on_notice=notices.append) as subscriber:
+        with Subscriber(station.endpoint, **options) as subscriber:
             exchange([station], subscriber, up_to(5))
             station.publish(1)
             assert seqs(exchange([station], subscriber, up_to(6))) == [6]
+        del station.outlet.catchup.serve
+        with Subscriber(station.endpoint, **options) as subscriber:
+            assert seqs(exchange([station], subscriber, up_to(6))) == [1, 2, 3, 4, 5]
     assert [notice.kind for notice in notices] == ["stalled"]
 
 

@@ -5,11 +5,17 @@ import socket
 import threading
 import time
 from contextlib import ExitStack
+from datetime import UTC, datetime
 
-from hydroseg.protocols import Gap, Status, port_of
+import numpy as np
+
+from hydroseg.protocols import Alert, Gap, Status, port_of
 from hydroseg.service.settings.config import Config
+from hydroseg.service.settings.security import server_keys
 from hydroseg.service.station.metrics import Metrics
 from hydroseg.service.station.outlet import Outlet
+from hydroseg.service.station.report import Report
+from hydroseg.service.store.clips import ClipStore
 from hydroseg.service.store.journal import Journal, new_id
 
 
@@ -21,19 +27,23 @@ def gap(seq, journal=None, **fields):
 
 
 class Station:
-    """The service's own journal and sockets. The test decides what is published."""
+    """The service's own journal, clips and sockets. The test decides what is published."""
 
     def __init__(self, folder, endpoint="tcp://127.0.0.1:0", keys=None, name="reef", **settings):
-        config = Config(publish=endpoint, **settings)
+        config = Config(publish=endpoint, state_dir=folder, **settings)
         self._stack, self.name, self.stream = ExitStack(), name, new_id()
         self.journal = Journal(folder, config.journal, durable=False)
         self._stack.callback(self.journal.close)
+        self.clips = ClipStore(folder / "clips", 1e9, self.stream)
+        self._stack.callback(self.clips.close)
+        self.metrics, keys = Metrics(name, "live"), keys or server_keys(config)
         self.outlet = Outlet(
-            self._stack, config, keys, self.journal, Metrics(name, "live"), lambda _: None
+            self._stack, config, keys, self.journal, self.metrics, lambda _: None, self.clips
         )
         self.endpoint, self.first_seq = self.outlet.publisher.endpoint, self.journal.last_seq + 1
         self.catchup_port = port_of(self.outlet.catchup.endpoint)
         self._beat_at, self._began = 0.0, time.monotonic()
+        self.beat_s, self.status = 0.1, {}
 
     def __enter__(self):
         return self
@@ -47,20 +57,40 @@ class Station:
             [gap(seq, self.journal.id, stream=self.stream, station=self.name) for seq in seqs]
         )
 
+    def alert(self, state="start", **fields):
+        seq = self.journal.last_seq + 1
+        names = {"station": self.name, "stream": self.stream, "journal": self.journal.id}
+        times = {"start_s": seq, "raised_s": seq, "start_time": datetime.now(UTC)}
+        rest = {"alert_id": f"{self.stream}-{seq - (state == 'end')}", "source": "live"}
+        alert = Alert(seq=seq, state=state, **names | times | rest | fields)
+        self.outlet.publish([alert])
+        return alert
+
+    def passage(self, sound=False):
+        """Both messages of an alert, perhaps with two seconds of sound. Returns the first."""
+        clip = self.clips.next_name(None) if sound else None
+        if sound:
+            noise = np.random.default_rng(self.journal.last_seq).normal(0, 0.01, 48_000)
+            self.clips.save_preview(clip, noise.astype(np.float32))
+            self.clips.save(clip, noise.astype(np.float32), "")
+        start = self.alert(clip=clip)
+        self.alert("end", clip=clip)
+        return start
+
     def turn(self):
         if self.outlet.serve() or time.monotonic() > self._beat_at:
-            self._beat_at = time.monotonic() + 0.1
-            status = Status(
-                station=self.name,
-                stream=self.stream,
-                source="live",
-                seq=self.journal.last_seq,
-                journal=self.journal.id,
-                first_seq=self.first_seq,
-                uptime_s=time.monotonic() - self._began + 0.5,
-                catchup_port=self.catchup_port,
-            )
-            self.outlet.send(status)
+            self._beat_at = time.monotonic() + self.beat_s
+            self.outlet.report(report := Report())
+            fields = {
+                "station": self.name,
+                "stream": self.stream,
+                "source": "live",
+                "first_seq": self.first_seq,
+                "uptime_s": round(time.monotonic() - self._began + 0.5, 2),
+                "time": datetime.now(UTC),
+                "heartbeat_s": self.beat_s,
+            }
+            self.outlet.send(Status(**report.status | fields | self.status))
 
 
 def exchange(stations, subscriber, done, timeout_s=20.0):

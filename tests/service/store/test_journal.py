@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import resource
+import shutil
 import sqlite3
 import subprocess
 from contextlib import closing
@@ -12,7 +13,7 @@ import pytest
 from hydroseg.service import journal as journal_module
 from hydroseg.service.settings.config import JournalSettings
 from hydroseg.service.store.journal import Journal
-from support.network import gap
+from support.network import Station, gap
 from support.processes import COMMAND, SHORT_SEGMENTS, standin
 
 
@@ -175,3 +176,54 @@ def test_events_are_exported_by_kind_and_time_while_the_journal_is_open(hydroseg
         assert hydroseg(*export, "--json", "--kind", "alert").out == ""
     assert "--since" in hydroseg(*export, "--since", "01/05/26", code=2).log
     assert "no journal" in hydroseg("events", "--state-dir", "elsewhere", code=1).log
+
+
+def on_a_disk(options, then):
+    """A command whose `state` is a copy of `made` on a small disk, after `then` is done to it."""
+    private = ("unshare", "--map-root-user", "--mount")
+    if subprocess.run([*private, "true"], capture_output=True).returncode:
+        pytest.skip("a private disk needs user namespaces")
+    copy = f"mkdir -p state && mount -t tmpfs -o {options} none state && cp made/* state || exit"
+    return (*private, "sh", "-c", f'{copy}; {then}; exec "$0" "$@"', COMMAND)
+
+
+@pytest.fixture(params=["closed", "killed"])
+def made(request, tmp_path):
+    """A journal's id. Its files are in `made`. After a kill, its events are only in the log."""
+    with Station(tmp_path / "live") as station:
+        station.passage()
+        station.publish(3)
+        shutil.copytree(
+            tmp_path / "live", tmp_path / "killed", ignore=shutil.ignore_patterns("*-shm")
+        )
+    (tmp_path / ("live" if request.param == "closed" else "killed")).rename(tmp_path / "made")
+    return station.journal.id
+
+
+def test_a_station_that_restarts_on_a_full_disk_serves_its_journal(hydroseg, made):
+    command = on_a_disk("size=1m", "cat /dev/zero >state/x")
+    daemon = hydroseg.daemon(config=SHORT_SEGMENTS, command=command, env=standin())
+    everything = hydroseg.start("listen", daemon.endpoint, "--json", "--from-start")
+    alerts = hydroseg.start("listen", daemon.endpoint, "--json", "--from-start", "--kind", "alert")
+    daemon.until(lambda: len(everything.events()) >= 8 and len(alerts.events()) == 2)
+    assert [(e["journal"], e["seq"]) for e in everything.events()[:8]] == [
+        (made, seq) for seq in range(1, 9)
+    ]
+    assert "journal" in daemon.messages("status")[-1]["problems"]
+
+
+def test_events_are_exported_from_a_read_only_copy(hydroseg, made):
+    command = on_a_disk("size=1m", "mount -o remount,ro state")
+    exported = hydroseg("events", "--state-dir", "state", "--json", command=command)
+    assert [event["seq"] for event in exported.events()] == [1, 2, 3, 4, 5]
+
+
+def test_alerts_are_found_without_reading_the_other_events(tmp_path):
+    with Station(tmp_path) as station:
+        station.passage()
+        station.publish(5000)
+        steps = []
+        station.journal._database._connection.set_progress_handler(lambda: steps.append(1), 1)
+        for newest in (False, True):
+            assert [seq for seq, _ in station.journal.alerts(0, 9, newest)] == [1, 2]
+        assert len(steps) < 200
