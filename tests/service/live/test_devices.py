@@ -13,6 +13,7 @@ from hydroseg.service.live import kernel_cards
 from hydroseg.service.live.backoff import Backoff
 from hydroseg.service.live.devices import find_input, lasting_name, list_inputs
 from support.card import NAME, VirtualCard
+from support.processes import standin
 from support.signals import steps
 
 SCARLETT, DONGLE = "Scarlett 2i2 USB", "USB Audio Device"
@@ -140,6 +141,15 @@ def test_one_process_waits_for_a_missing_card_and_finds_it(hydroseg, card):
     daemon.until(lambda: daemon.metric("level_dbfs") > -41)
     assert waiting.status() != psutil.STATUS_ZOMBIE
     assert daemon.children() == [waiting]
+
+
+def test_a_card_that_the_kernel_announces_is_opened_afresh(hydroseg, tmp_path):
+    daemon = hydroseg.daemon(env=standin("late"))
+    daemon.logged("no default input device")
+    (tmp_path / "dev/snd").mkdir(parents=True)
+    (tmp_path / "dev/snd/pcmC0D0c").touch()
+    daemon.logged("capturing from 'Fussy USB'(?s:.*)audio is flowing again")
+    assert "process ended" not in daemon.log
 
 
 def two_tones():

@@ -1,12 +1,14 @@
 """Stands in for sounddevice, for the faults that the virtual card can't have.
 
 It is a stereo card that runs only at 48 kHz. Channel 1 has noise at -20 dBFS, and channel 2 a
-1 kHz tone at -30. STANDIN_FAULT adds one of: no-portaudio, lose (a second, with no flag), slow.
+1 kHz tone at -30. STANDIN_FAULT adds one of: no-portaudio, lose (a second, with no flag), slow,
+late (it is seen only by a process that starts after ./dev/snd/pcmC0D0c is there).
 """
 
 import os
 import threading
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +17,12 @@ FAULT = os.environ.get("STANDIN_FAULT")
 if FAULT == "no-portaudio":
     raise OSError("PortAudio library not found")
 
+PLUGGED_IN = FAULT != "late" or Path("dev/snd/pcmC0D0c").exists()
+if FAULT == "late":
+    from hydroseg.service.live import kernel_cards
+
+    kernel_cards.ROOT = Path()
+
 default = SimpleNamespace(device=(0, 0))
 
 
@@ -22,8 +30,16 @@ class PortAudioError(Exception):
     pass
 
 
+def _terminate():
+    pass
+
+
+_initialize = _terminate
+
+
 def query_devices():
-    return [{"index": 0, "name": "Fussy USB", "max_input_channels": 2, "default_samplerate": 44100}]
+    card = {"index": 0, "name": "Fussy USB", "max_input_channels": 2, "default_samplerate": 44100}
+    return [card] if PLUGGED_IN else []
 
 
 class InputStream:
