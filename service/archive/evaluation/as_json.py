@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from .labels.label import Label
-from .listening import Alert
+from .lookouts import Alert
 from .result import Evaluation
 from .scoring import Outcome, Score
 

@@ -4,32 +4,23 @@ import logging
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from itertools import chain, islice
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hydroseg.dsp import FRAME_RATE, RATE, Interpreter, Passage, sound_mask
+from hydroseg.dsp import FRAME_RATE, RATE, sound_mask, why_unjudged
 
 from ...recordings.catalogue import Catalogue
-from ...reports.reason import reason
+from ...recordings.recording import Recording
 from ...settings.config import Config
-from ..analysis import retrospective
 from ..chunks import Summary, chunks_of, count_chunks
 from ..pool import Mapper
 from .layout import Extent, Layout
+from .lookouts import Alert, Lookouts
 
 _log = logging.getLogger(__name__)
-_STRETCH_S = 900  # as in `segment`
+_NAMED = 5  # of the recordings that can't be judged
 _LOUDEST_S = 9
-
-
-class Alert(NamedTuple):
-    """On the layout's axis. It is on from when it is raised to its passage's end."""
-
-    raised_s: float
-    end_s: float
-    reason: str
 
 
 class Heard:
@@ -79,49 +70,41 @@ def listen(
 ) -> tuple[dict[float, list[Alert]], Heard]:
     """The alerts at each sensitivity, in order. They are those that `segment` raises there."""
     alerts: dict[float, list[Alert]] = {sensitivity: [] for sensitivity in sensitivities}
-    heard, segmenter = Heard(), retrospective(config.segmenter, _STRETCH_S)
-    recordings = catalogue.recordings
-    chunks = (chunks_of(recording, config.channel, config.band) for recording in recordings)
+    settings = [
+        config.detector.model_copy(update={"sensitivity": sensitivity, "enabled": True})
+        for sensitivity in sensitivities
+    ]
+    heard, judged = Heard(), _judged(catalogue, layout, advance)
+    chunks = (chunks_of(recording, config.channel, config.band) for recording, _ in judged)
     summaries = mapper(chain.from_iterable(chunks))
-    for recording, origin_s in zip(recordings, layout.origins_s, strict=False):
-        interpreters = [
-            Interpreter(
-                segmenter,
-                config.detector.model_copy(update={"sensitivity": sensitivity, "enabled": True}),
-                urgent=False,
-            )
-            for sensitivity in sensitivities
-        ]
-        passages: list[list[Passage]] = [[] for _ in sensitivities]
-        position = 0
+    for recording, origin_s in judged:
+        lookouts = Lookouts(settings, origin_s)
         for summary in islice(summaries, count_chunks(recording)):
             for error in summary.errors:
                 catalogue.fail(error)
-            for interpreter, found in zip(interpreters, passages, strict=True):
-                events = interpreter.skip(summary.start - position, "no_recording")
-                found += [
-                    e for e in events + interpreter.push(summary.ticks) if isinstance(e, Passage)
-                ]
-            position = max(position, summary.start) + int(summary.ticks["length"].sum())
+            lookouts.push(summary.start, summary.ticks)
             heard.add(origin_s + summary.start / RATE, summary)
             advance(summary.audio_s)
-        for sensitivity, interpreter, found in zip(
-            sensitivities, interpreters, passages, strict=True
-        ):
-            found += [event for event in interpreter.finish() if isinstance(event, Passage)]
-            alerts[sensitivity] += _alerts(found, origin_s)
+        lookouts.finish()
+        for sensitivity, found in zip(sensitivities, lookouts.alerts, strict=True):
+            alerts[sensitivity] += found
     return alerts, heard
 
 
-def _alerts(passages: list[Passage], origin_s: float) -> list[Alert]:
-    """Each passage comes twice: when it is noticed, and when it has gone."""
-    ends = {passage.start: passage.end for passage in passages if passage.end is not None}
-    return [
-        Alert(
-            origin_s + passage.raised / RATE,
-            origin_s + max(passage.raised, ends[passage.start]) / RATE,
-            reason(passage.cues),
-        )
-        for passage in passages
-        if passage.end is None
-    ]
+def _judged(
+    catalogue: Catalogue, layout: Layout, advance: Callable[[float], None]
+) -> list[tuple[Recording, float]]:
+    """The recordings in which a boat could be found, each with its origin on the axis."""
+    judged, others = [], []
+    for recording, origin_s in zip(catalogue.recordings, layout.origins_s, strict=False):
+        rate = recording.runs[0].rate
+        if why := why_unjudged(max(run.stop_frame for run in recording.runs) / rate, rate):
+            others.append(f"{recording.files[0].file.path} is not counted: {why}")
+            advance(recording.audio_s)
+        else:
+            judged.append((recording, origin_s))
+    for text in others[:_NAMED]:
+        _log.warning("%s", text)
+    if len(others) > _NAMED:
+        _log.warning("nor are %d more recording(s), for such causes", len(others) - _NAMED)
+    return judged

@@ -8,7 +8,8 @@ from .advice import Advice, advise
 from .labels.gather import Labels
 from .labels.label import Label
 from .layout import Layout
-from .listening import Alert, Heard
+from .listening import Heard
+from .lookouts import Alert
 from .rates import DAY_S, Rate, daily_rate
 from .scoring import Boat, Score, reach, score
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .labels.label import Label
 from .layout import Extent
-from .listening import Alert
+from .lookouts import Alert
 
 POINT_S = 60.0  # a label with no length stands for this long on either side
 EARLIEST_S = 600.0  # an alert raised longer than this before a boat was raised by something else

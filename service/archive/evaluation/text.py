@@ -8,7 +8,7 @@ from hydroseg.protocols import printable
 from .labels.gather import Labels
 from .labels.label import Label
 from .labels.meanings import listed
-from .listening import Alert
+from .lookouts import Alert
 from .result import Evaluation, duration, figure
 from .scoring import POINT_S, Score
 
@@ -21,9 +21,9 @@ def report(evaluation: Evaluation, detailed: float) -> str:
     parts = [
         list(_basis(evaluation)),
         _curve(evaluation),
-        *(part for part in _lists(evaluation, evaluation.at(detailed)) if len(part) > 2),
+        *_lists(evaluation, evaluation.at(detailed)),
         [line for caution in evaluation.cautions() for line in textwrap.wrap(caution, _WIDTH)],
-        textwrap.wrap(f"{advice.why} Paste into the configuration:", _WIDTH),
+        [*textwrap.wrap(advice.why, _WIDTH), "Paste into the configuration:"],
         ["[detector]", f"sensitivity = {advice.sensitivity}"],
     ]
     return "\n\n".join("\n".join(map(printable, part)) for part in parts if part)
@@ -74,8 +74,9 @@ def _lists(evaluation: Evaluation, score: Score) -> Iterator[list[str]]:
         yield _alerts(evaluation, f"Alerts {at}:", score.alerts)
         return
     shared = [outcome.boat.label for outcome in score.outcomes if outcome.shared]
-    yield _boats(evaluation, f"Missed boats {at}:", [boat.label for boat in score.missed])
-    yield _alerts(evaluation, f"False alerts {at}:", score.false)
+    missed = [boat.label for boat in score.missed]
+    yield _boats(evaluation, f"Missed boats {at}:", missed) or [f"No boat is missed {at}."]
+    yield _alerts(evaluation, f"False alerts {at}:", score.false) or [f"No alert is false {at}."]
     yield _boats(evaluation, f"Boats that came while an earlier alert was on, {at}:", shared)
     yield _boats(evaluation, "Not counted, as the audio there can't be judged:", evaluation.unheard)
     yield _strays(evaluation.labels)
@@ -103,6 +104,8 @@ def _alerts(evaluation: Evaluation, title: str, alerts: Sequence[Alert]) -> list
 
 def _strays(labels: Labels) -> list[str]:
     rows = [[f"{stray.table}, line {stray.line}", stray.why] for stray in labels.strays]
+    if not rows:
+        return []
     return [
         "Not counted, as they lie outside the audio:",
         *_aligned([["label", "why"], *rows], "<<", "  "),
@@ -117,7 +120,7 @@ def _where(evaluation: Evaluation, start_s: float, end_s: float) -> list[str]:
 
 def _listing(title: str, last: str, rows: list[list[str]]) -> list[str]:
     heading = ["file", "offset s", "length s", "time (UTC)", last]
-    return [title, *_aligned([heading, *rows], "<>><<", "  ")]
+    return [title, *_aligned([heading, *rows], "<>><<", "  ")] if rows else []
 
 
 def _aligned(rows: list[list[str]], sides: str, indent: str = "") -> list[str]:

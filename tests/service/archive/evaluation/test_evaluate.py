@@ -56,6 +56,11 @@ def test_its_alerts_are_those_of_segment_and_replay(hydroseg, reef):
         (0.85, hydroseg.replay(reef, "--sensitivity", 0.85)),
     ):
         assert [m["raised_s"] for m in run.messages("alert", state="start")] == raised[sensitivity]
+        lengths_s = [alert["length_s"] for alert in result["at"][sensitivity]["alerts"]]
+        # Their ends are moved to a boundary nearby.
+        assert [m["end_s"] for m in run.messages("alert", state="end")] == pytest.approx(
+            np.add(raised[sensitivity], lengths_s), abs=10
+        )
 
 
 def test_boats_and_false_alerts_are_counted_over_the_time_that_was_heard(hydroseg, reef):
@@ -103,6 +108,24 @@ def test_with_no_labels_it_counts_alerts_and_an_unreadable_file_fails_it(hydrose
     count, per_day = re.search(r"^ +0.5 +(\d+) +(\d+) ", run.out, re.MULTILINE).groups()
     assert int(per_day) == pytest.approx(int(count) * 288, rel=0.01) and int(count) > 0
     assert "alerts a day" in (tmp_path / "rate.svg").read_text()
+
+
+def test_a_duty_cycle_and_files_that_can_not_be_judged_count_only_what_was_heard(
+    hydroseg, tmp_path
+):
+    scene = sea(900, (475, boat(260, moving=False)))
+    for minute in range(15):
+        name = f"duty/bay_20260101T00{minute:02}00Z.wav"
+        write(tmp_path / name, scene[60 * minute * RATE :][: 20 * RATE])
+    write(tmp_path / "duty/short.wav", scene[: 5 * RATE])
+    write(tmp_path / "duty/slow.wav", scene[:60_000], 1000)
+    labels = "file,start,end\nbay_20260101T000800Z.wav,0,255\nshort.wav,0,5\nslow.wav,5,50\n"
+    (tmp_path / "boats.csv").write_text(labels)
+    result = evaluated(hydroseg, "duty", "--labels", "boats.csv")
+    assert (result["listened_s"], result["boats"], len(result["unheard"])) == (300, 1, 2)
+    row = result["at"][0.5]
+    assert (row["found"], row["repeats"], row["false"]) == (1, 0, 0)
+    assert row["alerts"][0]["length_s"] > 150
 
 
 def test_bad_labels_and_silence_are_refused_plainly(hydroseg, reef, tmp_path):

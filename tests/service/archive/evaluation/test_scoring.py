@@ -7,7 +7,7 @@ import pytest
 from hydroseg.service.archive.evaluation.advice import advise
 from hydroseg.service.archive.evaluation.labels.label import Label
 from hydroseg.service.archive.evaluation.layout import Extent
-from hydroseg.service.archive.evaluation.listening import Alert
+from hydroseg.service.archive.evaluation.lookouts import Alert
 from hydroseg.service.archive.evaluation.rates import DAY_S, daily_rate
 from hydroseg.service.archive.evaluation.scoring import Boat, score
 
