@@ -43,7 +43,7 @@ class Shore:
         local = LocalTime(parse_zone(config.timezone) if config.timezone else None)
         with ExitStack() as stack:
             lock_folder(stack, config.state_dir)
-            self._database = database = Database(config.state_dir)
+            self.database = database = Database(config.state_dir)
             stack.callback(database.close)
             web = WebServer(config.web)
             stack.callback(web.close)
@@ -51,7 +51,8 @@ class Shore:
             metrics, wording = Metrics(), Wording(local, config.public_url or web.url)
             channels = self._channels(wording)
             self._pager = pager = Pager(config, channels)
-            self._line = Line(config, database, Keeper(database, pager), metrics)
+            self.keeper = Keeper(database, pager)
+            self._line = Line(config, database, self.keeper, metrics)
             stack.callback(self._line.close)
             self.accepting = self._line.accepting
             self._enrol(channels)
@@ -84,7 +85,7 @@ class Shore:
         notify("READY=1")
         look_at = prune_at = 0.0
         try:
-            while not (stop.is_set or self._database.damaged):
+            while not (stop.is_set or self.database.damaged):
                 self._line.turn(_TURN_S)
                 if (now := time.monotonic()) >= look_at:
                     look_at = now + _LOOK_S
@@ -93,16 +94,16 @@ class Shore:
                 if now >= prune_at:
                     prune_at = now + _PRUNE_S
                     with suppress(NotKept):
-                        if retention.prune(self._database, self._config.retention, time.time()):
+                        if retention.prune(self.database, self._config.retention, time.time()):
                             prune_at = now
         except sqlite3.Error as error:
             raise Failure(f"can't read the store in {self._config.state_dir}: {error}") from None
-        if self._database.damaged:
+        if self.database.damaged:
             raise Failure("the store is damaged: start the shore again, and it begins a new one")
         notify("STOPPING=1")
 
     def _channels(self, wording: Wording) -> list[Channel]:
-        config, secret = self._config, self._database.secret
+        config, secret = self._config, self.database.secret
         channels: list[Channel] = [
             AppriseChannel(url, number, secret, wording)
             for number, url in enumerate(dict.fromkeys(config.notify), 1)
@@ -114,7 +115,7 @@ class Shore:
         return channels
 
     def _enrol(self, channels: list[Channel]) -> None:
-        with suppress(NotKept), self._database.writing() as db:
+        with suppress(NotKept), self.database.writing() as db:
             roster.expect(db, self._config.stations)
             if dropped := outbox.register(db, [channel.id for channel in channels]):
                 _log.warning("%d unsent message(s) were for a channel that is gone", dropped)
@@ -122,9 +123,9 @@ class Shore:
     def _look(self) -> None:
         self._health.turn()
         now = time.time()
-        with self._database.reading() as db:
+        with self.database.reading() as db:
             every = stations.every(db)
-        if self._database.problem is None:  # or it is we who can't hear
+        if self.database.problem is None:  # or it is we who can't hear
             with suppress(NotKept):
                 self._watch.look(every, now)
         if self._mqtt is not None:

@@ -32,8 +32,7 @@ class Browser:
         as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
         for flag in (*_FLAGS, *as_root, f"--user-data-dir={profile}"):
             options.add_argument(flag)
-        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-        options.ignore_local_proxy_environment_variables()
+        options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
         self.driver = webdriver.Chrome(
             options, webdriver.ChromeService(shutil.which("chromedriver"))
         )

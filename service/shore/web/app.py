@@ -21,6 +21,8 @@ from .site import Site, TheSite
 _STATIC_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _PACKED = (".mp3", ".flac", ".png", ".zip")
 router = APIRouter()
+_PARTS = (api, exports, media, alert_pages, station_pages, patrol_page, channels_page, login)
+ROUTERS = (router, *(part.router for part in _PARTS))
 
 
 def make_app(site: Site) -> ASGIApp:
@@ -28,18 +30,8 @@ def make_app(site: Site) -> ASGIApp:
     password_hash = site.config.access.password_hash
     sessions = Sessions(site.database, password_hash.get_secret_value()) if password_hash else None
     app.state.site, app.state.sessions, app.state.throttle = site, sessions, Throttle()
-    for part in (
-        api,
-        exports,
-        media,
-        alert_pages,
-        station_pages,
-        patrol_page,
-        channels_page,
-        login,
-    ):
-        app.include_router(part.router)
-    app.include_router(router)
+    for each in ROUTERS:
+        app.include_router(each)
     for kind in (HTTPException, RequestValidationError, NotKept, sqlite3.DatabaseError):
         app.add_exception_handler(kind, _explain)
     warm_up()

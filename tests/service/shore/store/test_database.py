@@ -1,0 +1,76 @@
+import sqlite3
+import time
+from contextlib import closing
+
+import pytest
+
+from hydroseg.service.errors import Failure
+from hydroseg.service.settings.shore import RetentionSettings
+from hydroseg.service.shore.store import alerts, retention, slots, sounds, tiles
+from hydroseg.service.shore.store.database import FILE_NAME, Database
+from support.shore import alert, segment
+
+DAY = 86_400
+
+
+def test_a_store_from_a_later_release_is_left_untouched(tmp_path):
+    Database(tmp_path).close()
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (1,)
+        connection.execute("PRAGMA user_version = 2")
+    before = (tmp_path / FILE_NAME).read_bytes()
+    with pytest.raises(Failure, match=r"format 2.*upgrade"):
+        Database(tmp_path)
+    assert (tmp_path / FILE_NAME).read_bytes() == before
+
+
+def test_a_damaged_store_is_set_aside_and_reported(tmp_path, start_shore, webhook):
+    (tmp_path / "ashore").mkdir()
+    (tmp_path / "ashore" / FILE_NAME).write_bytes(b"not a database" * 500)
+    shore = start_shore(notify=[webhook.url])
+    assert "damaged" in webhook.got(1)[0]["message"]
+    assert list(shore.get("/healthz").json()["problems"]) == ["store_replaced"]
+    (aside,) = (tmp_path / "ashore").glob("*.damaged-*")
+    assert aside.read_bytes() == b"not a database" * 500
+
+
+def test_only_its_owner_can_read_the_store(ashore, tmp_path):
+    assert {path.stat().st_mode & 0o777 for path in tmp_path.glob(f"{FILE_NAME}*")} == {0o600}
+
+
+def prune(ashore, **settings):
+    while retention.prune(ashore.database, RetentionSettings(**settings), time.time()):
+        pass
+
+
+def test_segments_go_first_and_their_hours_stay_as_long_as_the_alerts(ashore):
+    now = time.time()
+    for age in (400, 100, 1):
+        at = now - age * DAY
+        many = [segment(at + second, 1) for second in range(600)]
+        ashore.keep(*many, alert(at=at, alert_id=f"aged-{age}"), now=at + 600)
+    prune(ashore, segments_days=90, alerts_days=365)
+    assert len(ashore.read(tiles.extents, 1, 0, now)) == 600
+    kept = ashore.read(alerts.newest, alerts.Filter(), 10)
+    assert [passage.alert_id for passage in kept] == ["aged-1", "aged-100"]
+    assert sum(ashore.read(slots.listened, 1, 0, now).values()) == pytest.approx(1200)
+
+
+def test_an_old_recording_is_kept_from_the_day_that_it_was_replayed(ashore):
+    ashore.keep(alert(at=1e9, source="replay"), segment(1e9, 60, source="replay"))
+    prune(ashore)
+    assert len(ashore.read(alerts.newest, alerts.Filter(), 10)) == 1
+    assert ashore.read(slots.listened, 1, 0, 2e9) == {int(1e9 // 900): 60}
+
+
+def test_over_their_quota_judged_sounds_and_previews_are_the_last_to_go(ashore):
+    ashore.keep(*(alert(alert_id=name) for name in ("judged", "older", "newer")))
+    with ashore.database.writing() as db:
+        alerts.update(db, 1, verdict="boat")
+        for passage in (1, 2, 3):
+            sounds.keep(db, passage, "preview", bytes(100_000))
+            sounds.keep(db, passage, "clip", bytes(100_000))
+    prune(ashore, sounds_mb=0.35)
+    left = sorted(ashore.read(alerts.by_ids, [1, 2, 3]), key=lambda passage: passage.id)
+    assert [(bool(p.preview), bool(p.clip)) for p in left] == [(1, 1), (0, 0), (1, 0)]
+    assert left[1].no_preview

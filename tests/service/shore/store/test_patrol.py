@@ -1,0 +1,56 @@
+import random
+import time
+from collections import Counter
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from hydroseg.service.shore.local_time import LocalTime
+from hydroseg.service.shore.store import alerts, patrol, slots
+from support.shore import alert, segment, status
+
+
+@pytest.mark.parametrize("name", ["Europe/Lisbon", "Asia/Kathmandu"])
+def test_the_sums_agree_with_counting_minute_by_minute_across_a_change_of_clocks(ashore, name):
+    zone, rng = ZoneInfo(name), random.Random(0)
+    at = datetime(2025, 10, 24, tzinfo=zone).timestamp()
+    minutes, boats, messages = Counter(), Counter(), []
+    for _ in range(100):
+        length, station = rng.randint(1, 90), rng.choice(["reef", "bay"])
+        messages += [segment(at, 60 * length, station), alert(station, at)]
+        messages.append(segment(at, 60, "tape", source="replay"))
+        times = [datetime.fromtimestamp(at + 60 * minute, zone) for minute in range(length)]
+        minutes.update((when.weekday(), when.hour) for when in times)
+        boats[times[0].date()] += 1
+        at += 60 * (length + rng.randint(0, 30))
+    ashore.keep(*messages, *messages)
+    counts = ashore.read(patrol.count, 0, date(2025, 10, 30), 7, LocalTime(zone))
+    assert {day: tally.boats for day, tally in counts.days.items() if tally.boats} == boats
+    for weekday, day in enumerate(counts.week):
+        expected = [60 * minutes[weekday, hour] for hour in range(24)]
+        assert [tally.listened_s for tally in day] == pytest.approx(expected)
+
+
+def test_false_alerts_a_day_are_counted_against_the_hours_listened_to(ashore):
+    now = time.time()
+    ashore.keep(segment(now - 6 * 3600, 6 * 3600), *(alert() for _ in range(4)))
+    with ashore.database.writing() as db:
+        for passage, verdict in enumerate(["no_boat", "no_boat", "boat"], 1):
+            alerts.update(db, passage, verdict=verdict)
+    total = ashore.read(patrol.count, 1, date.today(), 7, LocalTime()).total()
+    assert (total.boats, total.confirmed) == (2, 1)
+    assert total.a_day(total.rejected) == pytest.approx(8)
+
+
+@pytest.mark.parametrize("with_segments", [False, True])
+def test_heartbeats_tell_the_hours_and_are_not_added_to_the_segments(ashore, with_segments):
+    began = 1_700_000_100
+    for minute in (1, 2, 3, 60):  # the link is down for most of the hour
+        ashore.keep(status(listened_s=60 * minute, position_s=60 * minute), now=began + 60 * minute)
+    if with_segments:
+        ashore.keep(segment(began, 3600))
+    for subject in (1, slots.TOGETHER["live"]):
+        assert list(ashore.read(slots.listened, subject, 0, 2e9).values()) == pytest.approx(
+            [900] * 4
+        )

@@ -1,0 +1,187 @@
+"""A shore, messages for it, and a webhook that it pages. All on loopback."""
+
+import http.server
+import itertools
+import json
+import threading
+import time
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+
+import requests
+
+from hydroseg.protocols import Alert, Arrival, Segment, Status
+from hydroseg.service.settings.shore import ShoreConfig
+from hydroseg.service.shore.assembly import Shore
+from hydroseg.service.shore.intake.keeper import Keeper
+from hydroseg.service.shore.paging.pager import Pager
+from hydroseg.service.shore.store.database import Database
+from hydroseg.service.system.stopping import StopFlag
+
+from .waiting import until
+
+_numbers = itertools.count(1)
+FREE_PORTS = {"accept": "tcp://127.0.0.1:0", "web": "127.0.0.1:0"}
+
+
+def _envelope(station):
+    return {"station": station, "stream": f"run-of-{station}", "seq": next(_numbers)} | {
+        "source": "live",
+        "journal": f"journal-of-{station}",
+    }
+
+
+def utc(when):
+    return datetime.fromtimestamp(when, UTC)
+
+
+def alert(station="reef", at=None, **fields):
+    """A boat's start, by default of ten seconds ago."""
+    usual = {"alert_id": f"alert-{next(_numbers)}", "state": "start", "start_s": 100.0}
+    usual |= {
+        "raised_s": 110.0,
+        "start_time": utc(at or time.time() - 10),
+        "reason": "a low rumble",
+    }
+    return Alert(**_envelope(station) | usual | fields)
+
+
+def end_of(start, lasted_s=60.0):
+    ending = {"state": "end", "end_s": start.start_s + lasted_s, "ended_by": "quiet"}
+    return start.model_copy(update=ending | {"raised_s": ending["end_s"], "seq": next(_numbers)})
+
+
+def segment(at, length_s, station="reef", **fields):
+    extent = {
+        "start_s": 0,
+        "end_s": length_s,
+        "start_time": utc(at),
+        "end_time": utc(at + length_s),
+    }
+    usual = {"rms_dbfs": -50, "e_value": None, "ended_by": "change"}
+    return Segment(**_envelope(station) | extent | usual | fields)
+
+
+def status(station="reef", **fields):
+    return Status(**_envelope(station) | {"level_dbfs": -50} | fields)
+
+
+def arrivals(*messages, endpoint=None):
+    return [Arrival(each.station, each, "place", '{"v": 1}', endpoint) for each in messages]
+
+
+class Ashore:
+    """The store with its keeper and pager, on a clock that the test sets."""
+
+    def __init__(self, folder, channels=(), **settings):
+        self.config = ShoreConfig(state_dir=folder, **settings)
+        self.database = Database(folder)
+        self.pager = Pager(self.config, channels)
+        self.keeper = Keeper(self.database, self.pager)
+
+    def keep(self, *messages, now=None, endpoint=None):
+        self.keeper.keep(arrivals(*messages, endpoint=endpoint), now or time.time())
+
+    def read(self, query, *arguments):
+        with self.database.reading() as db:
+            return query(db, *arguments)
+
+    def close(self):
+        self.database.close()
+
+
+def stock(folder, *messages, now=None):
+    """Put messages into a store before its shore starts."""
+    folder.mkdir(exist_ok=True)
+    with closing(Ashore(folder)) as ashore:
+        ashore.keep(*messages, now=now)
+
+
+class Client(requests.Session):
+    def __init__(self, url):
+        super().__init__()
+        self.url, self.trust_env = url, False
+
+    def request(self, method, url, **options):
+        return super().request(method, self.url + url, timeout=30, **options)
+
+    def json(self, path):
+        reply = self.get(path)
+        assert reply.status_code == 200, reply.text
+        return reply.json()
+
+    def alerts(self, count):
+        """The alerts, once there are so many."""
+        return until(lambda: len(found := self.json("/api/alerts?limit=1000")) >= count and found)
+
+    def judge(self, alert_id, verdict, **more):
+        return self.post(f"/api/alerts/{alert_id}/verdict", json={"verdict": verdict} | more)
+
+
+class ThreadShore(Client):
+    """A whole shore in this process. `keep` stands in for the line from the stations."""
+
+    def __init__(self, folder, **settings):
+        self.shore = Shore(ShoreConfig(**FREE_PORTS | {"state_dir": folder} | settings))
+        super().__init__(self.shore.url)
+        self.database, self._stop = self.shore.database, StopFlag()
+        self._thread = threading.Thread(target=self.shore.run, args=(self._stop,))
+        self._thread.start()
+
+    def keep(self, *messages, now=None):
+        self.shore.keeper.keep(arrivals(*messages), now or time.time())
+
+    def close(self):
+        super().close()
+        if not self._stop.is_set:
+            self._stop.is_set = True
+            self._thread.join()
+            self.shore.__exit__()
+
+
+def process_shore(hydroseg, *arguments, accept="tcp://127.0.0.1:0", **options):
+    """`hydroseg shore`, with a `client` for its page and the endpoint that it is `accepting` on."""
+    places = ("--accept", accept, "--web", "127.0.0.1:0", "--state-dir", "ashore")
+    running = hydroseg.start("shore", *places, *arguments, **options)
+    running.client = Client(running.logged(r"^ready: the page is on (\S+)")[1])
+    running.accepting = running.logged(r"accepting stations on (\S+)")[1]
+    return running
+
+
+class Webhook(ExitStack):
+    """Takes what Apprise posts. It answers with `status`, once `gate` is open."""
+
+    def __init__(self, status=200):
+        super().__init__()
+        self.status, self.posts, self.tries, self.gate = status, [], 0, threading.Event()
+        self.gate.set()
+        hook = self
+
+        class Handler(http.server.BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = json.loads(self.rfile.read(int(self.headers["content-length"])))
+                hook.tries += 1
+                hook.gate.wait()
+                if (status := hook.status) == 200:
+                    hook.posts.append(body | {"at": time.monotonic()})
+                self.send_response(status)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        server.handle_error = lambda *_: None  # a shore that was killed hangs up
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        for step in (server.server_close, server.shutdown, self.gate.set):
+            self.callback(step)
+        self.address = f"127.0.0.1:{server.server_port}"
+        self.url = f"json://{self.address}/hook"
+
+    @property
+    def titles(self):
+        return [post["title"] for post in self.posts]
+
+    def got(self, count):
+        until(lambda: len(self.posts) >= count, what=lambda: self.titles)
+        return self.posts
