@@ -32,7 +32,11 @@ def distance(a: str | None, b: str | None) -> float | None:
     one, other = (_read(text) if isinstance(text, str) else None for text in (a, b))
     if one is None or other is None:
         return None
-    return _bands_apart(one, other) / 4 + _lines_apart(one, other) * 0.8
+    shared, missed = _compare_lines(one, other)
+    beat = min(one.beat_db, other.beat_db, 8) / 8 if abs(one.beat_hz - other.beat_hz) <= 0.5 else 0
+    apart_db = _bands_apart(one, other) + 3 * missed + _textures_apart(one, other)
+    # Many sounds have much the same spectrum. The same lines or beat excuse a larger difference.
+    return apart_db / (1.4 + 5.6 * shared + beat)
 
 
 def sounds_like(
@@ -86,12 +90,24 @@ def _bands_apart(one: _Sound, other: _Sound) -> float:
     return math.sqrt(sum(squares) / max(len(squares), 1))
 
 
-def _lines_apart(one: _Sound, other: _Sound) -> float:
-    """The share of their lines, by height, that only one of them has."""
-    missed = total = 0.0
+def _compare_lines(one: _Sound, other: _Sound) -> tuple[float, float]:
+    """The shares of their lines that both have, and that only one has. Weak lines count little."""
+    shared = missed = 0.0
     for own, others in ((one.lines, other.lines), (other.lines, one.lines)):
         for hertz, height_db in own:
-            total += height_db
-            if all(abs(hertz - near) > 3 + 0.004 * min(hertz, near) for near, _ in others):
-                missed += height_db
-    return missed / total if total else 0.0
+            weight = min(max(height_db - 1.5, 0.0), 8.5)
+            if any(abs(hertz - near) <= 2 + 0.003 * min(hertz, near) for near, _ in others):
+                shared += weight
+            else:
+                missed += weight
+    return shared / (shared + missed + 4), missed / (shared + missed + 10)
+
+
+def _textures_apart(one: _Sound, other: _Sound) -> float:
+    """How much more one comes and goes, or crackles, than other backgrounds would explain."""
+
+    def ratio(own: float, others: float) -> float:
+        return abs(math.log((own + 1) / (others + 1)))
+
+    spread = sum(map(ratio, one.spreads_db, other.spreads_db)) / len(one.spreads_db)
+    return max(spread - 0.3, 0) + max(ratio(one.crest, other.crest) - 0.15, 0)

@@ -93,7 +93,7 @@ def _real(clip: Clip, length: int, rng: Generator) -> Audio:
 
 def _source(clips: list[Clip], rng: Generator) -> Source:
     is_boat = bool(rng.random() < 0.42)
-    if rng.random() < (0.62 if is_boat else 0.75):
+    if rng.random() < (0.58 if is_boat else 0.75):
         clip = draw(clips, ("boat",) if is_boat else ("other", "bed"), rng)
         return Source(_real(clip, _SOURCE, rng), is_boat, clip.path.name)
     simulators = simulated.BOATS if is_boat else simulated.CONFUSERS
@@ -137,6 +137,6 @@ def _mixed(source: Source, standing: Audio, recorder: _Recorder, rng: Generator)
         cut = int(rng.uniform(0, 0.35 if source.is_boat else 0.8) * _WINDOW)
         sound[slice(cut) if rng.random() < 0.7 else slice(_WINDOW - cut, None)] = 0
     audio = rest + amplitude(level_db) * sound
-    if rng.random() < 0.04:
+    if rng.random() < 0.08:  # hum has set in as well
         audio += amplitude(rng.uniform(-5, 22)) * simulated.mains_hum(_WINDOW, rng)
     return Example(recorder.ticks(audio), source.is_boat, source.origin, level_db)

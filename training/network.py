@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[np.float32]
-_BATCH = 256
+_HIDDEN = (48, 16)
+_EPOCHS, _BATCH = 8, 256
+_DROPOUT, _DECAY = 0.1, 0.1
+_DOUBT = 0.03  # some labels are wrong: a boat may be drowned, or a whale's clip hold a far ship
 
 
 def fit_network(
@@ -14,24 +17,18 @@ def fit_network(
     is_boat: NDArray[np.bool_],
     weights: NDArray[np.floating],
     rng: np.random.Generator,
-    hidden: tuple[int, int] = (48, 16),
-    epochs: int = 12,
-    dropout: float = 0.1,
-    decay: float = 0.1,
-    doubt: float = 0.03,
 ) -> list[Matrix]:
     """The weights and the biases of each layer in turn. Examples are drawn by their `weights`."""
-    sizes = (inputs.shape[1], *hidden, 1)
+    sizes = (inputs.shape[1], *_HIDDEN, 1)
     layers: list[Matrix] = []
     for before, after in pairwise(sizes):
         layers.append(rng.normal(0, before**-0.5, (before, after)).astype(np.float32))
         layers.append(np.zeros(after, np.float32))
     means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
-    # Some labels are wrong: a boat may be drowned, and a whale's clip may hold a far ship.
-    targets = np.where(is_boat, 1 - doubt, doubt).astype(np.float32)[:, None]
-    steps = epochs * len(inputs) // _BATCH
+    targets = np.where(is_boat, 1 - _DOUBT, _DOUBT).astype(np.float32)[:, None]
+    steps = _EPOCHS * len(inputs) // _BATCH
     batches = rng.choice(len(inputs), (steps, _BATCH), p=weights / weights.sum())
-    masks = (rng.random((16 * _BATCH, sizes[0])) > dropout) / np.float32(1 - dropout)
+    masks = (rng.random((16 * _BATCH, sizes[0])) > _DROPOUT) / np.float32(1 - _DROPOUT)
     for step, batch in enumerate(batches, 1):
         kept = masks[rng.integers(15 * _BATCH) :][:_BATCH]
         rate = float(4e-3 * min(step / 100, 1 - step / steps))
@@ -44,7 +41,7 @@ def fit_network(
         ):
             mean += 0.1 * (slope - mean)
             square += 0.01 * (slope * slope - square)
-            layer -= rate * (mean / (np.sqrt(square) + 1e-7) + decay * (layer.ndim - 1) * layer)
+            layer -= rate * (mean / (np.sqrt(square) + 1e-7) + _DECAY * (layer.ndim - 1) * layer)
     return layers
 
 

@@ -100,6 +100,20 @@ def propeller(length: int, rng: Generator) -> Audio:
     return beating
 
 
+def plain_boat(length: int, rng: Generator) -> Audio:
+    """An evenly running engine: a few harmonics of its firing rate over its propeller's noise."""
+    curve = slope(log_uniform(rng, 300, 3000), -rng.uniform(3, 8))
+    sound = noise(length, curve + bumps(rng, rng.uniform(0, 2), 1), rng)
+    pace = 1 + log_uniform(rng, 1e-4, 0.004) * wander(length, rng, 0.5)
+    if rng.random() < 0.7:
+        blades = _harmonics(_turns(log_uniform(rng, 4, 46) * pace, length), np.ones(1), rng)
+        sound *= np.exp(np.float32(rng.uniform(0.06, 0.25)) * blades)
+    orders = np.arange(1, rng.integers(5, 20))
+    sizes = rng.lognormal(0, rng.uniform(0, 0.6), len(orders)) / orders ** rng.uniform(0.2, 1)
+    lines = _harmonics(_turns(log_uniform(rng, 25, 200) * pace, length), sizes, rng)
+    return levelled(sound + amplitude(rng.uniform(-12, 2)) * lines)
+
+
 def mains_hum(length: int, rng: Generator) -> Audio:
     """What a bad cable or an inverter adds: harmonics of about 50 or 60 Hz."""
     hertz = rng.choice([50, 60]) + np.clip(rng.normal(0, rng.choice([0.03, 0.4])), -1, 1)
@@ -188,7 +202,7 @@ def faulty_cable(length: int, rng: Generator) -> Audio:
 
 
 Simulator = Callable[[int, Generator], Audio]
-BOATS: tuple[Simulator, ...] = (boat, boat, boat, boat, propeller)
+BOATS: tuple[Simulator, ...] = (boat, boat, boat, boat, plain_boat, propeller)
 CONFUSERS: tuple[Simulator, ...] = (
     weather,
     weather,

@@ -40,6 +40,7 @@ _COMB_BINS = 400
 _HUM_DB = 2.0  # the mean height of harmonics from which they are taken out
 _HUM_ORDERS = 24
 _CLIFF_DB = 15.0
+_STRIDES = np.array([1, 5, 20])  # as literals, each would be compiled on its own
 _LISTED_LINE_DB = 5.0
 _ZERO = np.float32(0)
 
@@ -70,7 +71,7 @@ def measure_lines(
             for at in range(FINE_BINS):
                 row[at] = heard[at]
                 mean[at] += heard[at] / np.float32(WINDOW_S)
-        _average(mean, 1, spare, smooth)
+        _average(mean, spare, smooth)
         top = _top_bin(smooth)
         cues[COMB, HUM] = _remove_hum(scratch, mean, top)
         for region in range(len(_EDGES) - 1):
@@ -88,14 +89,15 @@ def measure_lines(
 
 
 @summing_kernel
-def _average(values: Samples, stride: int, spare: Samples, out: Samples) -> None:
-    """The mean of 25 values, `stride` apart, around each. The ends repeat the nearest mean."""
-    _mean_of_five(values, stride, spare)
-    _mean_of_five(spare, 5 * stride, out)
+def _average(values: Samples, spare: Samples, out: Samples) -> None:
+    """The mean of the 25 values around each."""
+    _mean_of_five(values, _STRIDES[0], spare)
+    _mean_of_five(spare, _STRIDES[1], out)
 
 
 @summing_kernel
 def _mean_of_five(values: Samples, stride: int, out: Samples) -> None:
+    """Of values `stride` apart, around each. The ends stay as they are."""
     a, b, c, d = values[stride:], values[2 * stride :], values[3 * stride :], values[4 * stride :]
     middle = out[2 * stride :]
     for at in range(len(d)):
@@ -164,7 +166,7 @@ def _take_detail(scratch: Samples, top: int) -> None:
         row = scratch[number]
         for at in range(_EDGES[0] - 2):  # the high-pass filter's slope is no detail
             row[at] = min(row[_EDGES[0] - 2], row[_EDGES[0] + 2])
-        _average(row, 1, spare, smooth)
+        _average(row, spare, smooth)
         if number == _USUAL:
             for at in range(FINE_BINS):
                 row[at] -= smooth[at]
@@ -178,7 +180,7 @@ def _take_detail(scratch: Samples, top: int) -> None:
             broad[at] += smooth[at] / np.float32(WINDOW_S // 2)
     for number in range(_BROAD_USUAL, _BROAD_LATE + 1):
         row = scratch[number]
-        _mean_of_five(row, 20, smooth)
+        _mean_of_five(row, _STRIDES[2], smooth)
         for at in range(FINE_BINS):
             row[at] -= smooth[at]
         for at in range(max(top - 40, 0), FINE_BINS):

@@ -1,0 +1,39 @@
+"""The model that ships, and those by which it is cross-validated."""
+
+from pathlib import Path
+
+from hydroseg.dsp.boats.model import MODEL_FILE, Model
+
+from .corpus import FOLDS, Clip
+from .fitting import Lessons, fit_model, make_lessons
+
+SEED = 0
+SHIPPED = Path(__file__).parents[1] / "dsp/boats" / MODEL_FILE
+_FOLD_FILES = [Path(__file__).parents[1] / f"build/folds/{fold}.npz" for fold in range(FOLDS)]
+_PLACES = 400  # for each fold. A place gives some 45 windows
+
+
+def lessons_by_fold(folds: list[list[Clip]]) -> list[Lessons]:
+    """Each from its own fold's clips alone, backgrounds included, so that none leaks."""
+    lessons = []
+    for number, clips in enumerate(folds):
+        print(f"Making scenes from fold {number + 1} of {len(folds)}", flush=True)
+        lessons.append(make_lessons(clips, _PLACES, (SEED, number)))
+    return lessons
+
+
+def fit_fold_models(lessons: list[Lessons]) -> list[Model]:
+    """For each fold, a model that has heard none of its sites. They are kept under build/."""
+    models = [fit_model(lessons[:fold] + lessons[fold + 1 :], SEED) for fold in range(FOLDS)]
+    for model, path in zip(models, _FOLD_FILES, strict=True):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(model.to_bytes())
+    return models
+
+
+def fold_models(folds: list[list[Clip]]) -> list[Model]:
+    """Those that were kept, if they are no older than the shipped model, or else new ones."""
+    since = SHIPPED.stat().st_mtime
+    if all(path.exists() and path.stat().st_mtime >= since for path in _FOLD_FILES):
+        return [Model.from_bytes(path.read_bytes()) for path in _FOLD_FILES]
+    return fit_fold_models(lessons_by_fold(folds))
