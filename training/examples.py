@@ -17,7 +17,7 @@ from .shaping import Audio, amplitude, frequencies, lengthened, log_uniform, var
 _WINDOW = 8 * RATE
 _SOURCE = 10 * RATE
 _LEVEL = np.float32(3e-4)  # far from clipping, whatever is mixed
-_NEW_SOURCES, _WINDOWS = 8, 20  # for each place. Making a source costs more than mixing it
+_NEW_SOURCES, _WINDOWS = 8, 19  # for each place. Making a source costs more than mixing it
 _ALONG = np.linspace(-0.5, 0.5, _WINDOW, dtype=np.float32)
 
 
@@ -30,7 +30,7 @@ class Source(NamedTuple):
 
 
 class Example(NamedTuple):
-    """Eight seconds, and whether a boat that is not part of the background is heard in them."""
+    """Eight seconds, and whether a boat is heard over the background in them."""
 
     ticks: Ticks
     is_boat: bool
@@ -53,18 +53,21 @@ def places(clips: list[Clip], rng: Generator) -> Iterator[Place]:
     while True:
         recorder = _Recorder(rng)
         learnt = 15 * int(rng.integers(2, 6)) * RATE
-        standing, has_boat = _standing_sound(clips, learnt + 2 * _WINDOW, rng)
+        standing, boat = _standing_sound(clips, learnt + 2 * _WINDOW, rng)
         fresh = [_source(clips, rng) for _ in range(_NEW_SOURCES)]
         sources.extend(fresh)
-        against = [
-            _mixed(sources[rng.integers(len(sources))], standing[learnt:], recorder, rng)
-            for _ in range(_WINDOWS)
-        ]
+        chosen = [sources[at] for at in rng.integers(len(sources), size=_WINDOWS)]
+        if boat is None:
+            against = [_louder(standing[learnt:], recorder, rng)]
+        else:  # a ship that has been learnt from afar is still a boat when it comes near
+            against = []
+            chosen += [Source(boat[learnt:], True, "nearing")] * 4
+        against += [_mixed(source, standing[learnt:], recorder, rng) for source in chosen]
         alone = [
             Example(recorder.ticks(_window(s.audio, rng)), s.is_boat, s.origin, np.inf)
             for s in fresh
         ]
-        yield Place(recorder.ticks(standing[:learnt]), has_boat, against, alone)
+        yield Place(recorder.ticks(standing[:learnt]), boat is not None, against, alone)
 
 
 class _Recorder:
@@ -110,28 +113,37 @@ def _source(clips: list[Clip], rng: Generator) -> Source:
     return Source(lengthened(audio, _SOURCE, rng) if looped else audio, is_boat, make.__name__)
 
 
-def _standing_sound(clips: list[Clip], length: int, rng: Generator) -> tuple[Audio, bool]:
-    """A bed, often under something louder, at an RMS of 1. Also whether that is a boat."""
+def _standing_sound(clips: list[Clip], length: int, rng: Generator) -> tuple[Audio, Audio | None]:
+    """A bed, often under something louder, at an RMS of 1. Also that alone, if it is a boat."""
     if rng.random() < 0.8:
         audio = _real(draw(clips, ("bed",), rng), length, rng)
     else:
         audio = simulated.weather(length, rng)
-    chance, power = rng.random(), 1.0
-    if chance < 0.5:
-        gain = amplitude(rng.uniform(3, 15))
-        clip = draw(clips, ("boat" if chance < 0.1 else "other",), rng)
-        audio, power = audio + gain * _real(clip, length, rng), power + float(gain) ** 2
+    chance, boat = rng.random(), None
+    if chance < 0.55:
+        if chance < 0.06:
+            simulate = simulated.BOATS[rng.integers(len(simulated.BOATS))]
+            loud = boat = lengthened(simulate(15 * RATE, rng), length, rng)
+        elif chance < 0.16:
+            loud = boat = _real(draw(clips, ("boat",), rng), length, rng)
+        else:
+            loud = _real(draw(clips, ("other",), rng), length, rng)
+        gain = amplitude(rng.uniform(3 if boat is None else -3, 15))
+        audio = (audio + gain * loud) / np.hypot(1, gain)
     if rng.random() < 0.08:
         audio = audio + amplitude(rng.uniform(-15, 20)) * simulated.mains_hum(length, rng)
-    return audio / np.float32(power**0.5), bool(chance < 0.1)
+    return audio, boat
+
+
+def _louder(standing: Audio, recorder: _Recorder, rng: Generator) -> Example:
+    """Only the gain has changed, or nothing has."""
+    gain = amplitude(rng.choice([0, rng.uniform(0, 20)]))
+    return Example(recorder.ticks(_window(standing, rng) * gain), False, "gain", 0.0)
 
 
 def _mixed(source: Source, standing: Audio, recorder: _Recorder, rng: Generator) -> Example:
     rest = _window(standing, rng)
-    if not source.is_boat and rng.random() < 0.1:  # only the gain has changed, or nothing
-        gain = amplitude(rng.choice([0, rng.uniform(0, 20)]))
-        return Example(recorder.ticks(rest * gain), False, "gain", 0.0)
-    level_db = rng.triangular(-4, 2, 24)
+    level_db = rng.uniform(5, 20) if source.origin == "nearing" else rng.triangular(-4, 2, 24)
     sound = _window(source.audio, rng) * np.exp(np.float32(rng.normal(0, 0.35)) * _ALONG)
     if rng.random() < 0.08:  # it sets in, or stops, within the window
         cut = int(rng.uniform(0, 0.35 if source.is_boat else 0.8) * _WINDOW)

@@ -7,12 +7,12 @@ import numpy as np
 
 from hydroseg.dsp import RATE, Analyser, Band, Ticks
 
-from .corpus import Clip
+from .corpus import Clip, draw
 from .shaping import Audio, amplitude, lengthened
 
 CLOSEST_S = 150
 _SCENE_S, _ALONE_S = 220, 60
-_BED_LEVEL = amplitude(-52)
+BED_LEVEL = amplitude(-52)
 _BOAT_SCENES = (("passing", 20), ("passing", 12), ("passing", 6), ("masked", 12), ("alone", 0))
 _OTHER_SCENES = (("passing", 20), ("passing", 10), ("alone", 0))
 
@@ -25,13 +25,17 @@ class Trial(NamedTuple):
     level_db: int
     ticks: Ticks
     heard_s: tuple[float, float]
-    beneath: tuple[Clip, ...] = ()
 
 
 def analysed(audio: Audio) -> Ticks:
     """The ticks of a whole recording."""
     analyser = Analyser(Band())
     return np.concatenate([analyser.push(np.clip(audio, -1, 1)), analyser.flush()])
+
+
+def bed_of(clips: list[Clip], seconds: int, rng: np.random.Generator) -> Audio:
+    """So long a stretch of one of the beds, with an RMS of 1."""
+    return lengthened(draw(clips, ("bed",), rng).audio, seconds * RATE, rng)
 
 
 def passing(sound: Audio) -> Audio:
@@ -49,16 +53,14 @@ def trial(
         audio = lengthened(clip.audio, _ALONE_S * RATE, rng) * amplitude(-40)
         return Trial(clip, kind, level_db, analysed(audio), (0, _ALONE_S))
     gain, half_s = amplitude(level_db), int(rng.integers(40, 61))
-    audio, beneath = np.zeros(_SCENE_S * RATE, np.float32), []
-    for role, role_gain in (("bed", np.float32(1)), ("other", gain))[: 1 + (kind == "masked")]:
-        fitting = [other for other in clips if other.role == role]
-        beneath.append(fitting[rng.integers(len(fitting))])
-        audio += role_gain * lengthened(beneath[-1].audio, len(audio), rng)
+    audio = bed_of(clips, _SCENE_S, rng)
+    if kind == "masked":
+        audio += gain * lengthened(draw(clips, ("other",), rng).audio, len(audio), rng)
     start_s, end_s = CLOSEST_S - half_s, CLOSEST_S + half_s
     sound = passing(lengthened(clip.audio, 2 * half_s * RATE, rng))
     audio[start_s * RATE : end_s * RATE] += gain * sound
-    ticks = analysed(audio * _BED_LEVEL)
-    return Trial(clip, kind, level_db, ticks, (start_s, end_s), tuple(beneath))
+    ticks = analysed(audio * BED_LEVEL)
+    return Trial(clip, kind, level_db, ticks, (start_s, end_s))
 
 
 def trials(clips: list[Clip], rng: np.random.Generator) -> Iterator[Trial]:

@@ -112,7 +112,7 @@ def measure_cues(window: Window, background: Levels | None, stops: Indices) -> M
     )
     readings[rows, BEAT_HZ] = beats_hz
     readings[rows, _LINES_HZ:FIRST_CUE] = lines_hz
-    readings[:, FIRST_CUE:_LINE_CUES] = octaves.reshape(len(readings), -1)
+    readings[rows, FIRST_CUE:_LINE_CUES] = octaves[rows].reshape(count, -1)
     readings[rows, _LINE_CUES:_BEAT_CUES] = lines.reshape(count, -1)
     readings[rows, _BEAT_CUES:] = beats.reshape(count, -1)
     return Measured(readings, examined, spectra)

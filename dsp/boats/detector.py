@@ -13,7 +13,7 @@ from .cues import READINGS, Cues, Measured, cues_from, measure_cues
 from .model import Model, shipped_model
 from .passage import Decision, OpenPassage, PassageEnd
 from .votes import STEP_S, Votes, needs, score_of
-from .window import WINDOW_S, Window
+from .window import BLOCK_S, WINDOW_S, Window
 
 __all__ = ["Decision", "Detector", "PassageEnd", "Verdicts"]
 
@@ -110,6 +110,7 @@ class Detector:
 
     def finish(self, frame: int) -> Decision | None:
         """End the open passage, because the audio ends at `frame`."""
+        self._successor = None
         if self._passage and self._passage.dip_s >= WINDOW_S:
             return self._end(self._passage.last_heard, "quiet")
         return self._end(frame, "end")
@@ -197,22 +198,24 @@ class Detector:
         if self._passage.open_s < self._settings.max_alert_s:
             return None
         self._outlasted = list(self._passage.blocks)
-        self.background = Background(self._settings.learn_s)
         return self._end(frame - WINDOW_S * FRAME_RATE, "max_length")
 
     def _learn(self, block: Samples) -> None:
         if self._passage:  # a boat is never learnt as background...
             self._passage.learn(block)
         elif self._outlasted is not None:  # ...unless it has stayed so long as to be part of it
-            for earlier in (*self._outlasted, block):
-                self.background.add(earlier)
-            self._outlasted = [] if self.background.levels is None else None
-            self._votes = Votes()
+            self._outlasted.append(block)
+            if len(self._outlasted) * BLOCK_S >= self._settings.learn_s:
+                self.background = Background(self._settings.learn_s)
+                for earlier in self._outlasted:
+                    self.background.add(earlier)
+                self._outlasted, self._votes = None, Votes()
         elif self._successor is None:
             self.background.add(block)
 
     def _end(self, frame: int, ended_by: PassageEnd) -> Decision | None:
         passage, self._passage = self._passage, None
+        self._votes.begin_from(frame)
         return passage.end(frame, ended_by) if passage else None
 
 

@@ -66,6 +66,11 @@ class Votes:
         """Whether the sound has been so like a boat, and still is, and stands out so far."""
         return self.sustained >= margin and self.margin >= margin and self.lift_db >= lift_db
 
+    def begin_from(self, frame: int) -> None:
+        """Leave what came before `frame` to the passage that ends there."""
+        if self._onset is not None:
+            self._onset = max(self._onset, frame)
+
     def onset(self, frame: int) -> int:
         """Where the sound that is heard at `frame` began."""
         return max(self._onset or 0, frame - _LONGEST_APPROACH_S * FRAME_RATE)

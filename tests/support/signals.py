@@ -36,6 +36,13 @@ def boat(seconds, gain=6.0, moving=True):
     return passing(sound) if moving else sound
 
 
+def mains_hum(seconds, mains_hz):
+    """Thirty harmonics, with an RMS of 1."""
+    turns = mains_hz * np.arange(seconds * RATE) / RATE % 1
+    cycle = sum(np.sin(np.linspace(0, 2 * np.pi * n, 1 << 16) + n**2) / n for n in range(1, 31))
+    return (cycle / cycle.std())[(turns * (len(cycle) - 1)).astype(int)]
+
+
 def write(path, samples, rate=RATE, subtype=None, **options):
     path.parent.mkdir(parents=True, exist_ok=True)
     with soundfile.SoundFile(

@@ -14,7 +14,7 @@ from hydroseg.dsp import (
     demo_scene,
 )
 from hydroseg.dsp.sound.simulated_sea import passing, sea_noise, whale_song
-from support.signals import assert_events_tile, boat, passages, run, sea, segments
+from support.signals import assert_events_tile, boat, mains_hum, passages, run, sea, segments
 
 RNG = np.random.default_rng
 
@@ -160,6 +160,48 @@ def test_a_long_gap_ends_the_alert_and_a_short_one_does_not():
 def test_the_end_of_the_audio_ends_the_alert():
     (passage,) = passages(run(sea(100, (60, boat(40, moving=False)))))
     assert (passage.end / RATE, passage.ended_by) == (100, "end")
+
+
+@pytest.mark.parametrize("seconds", [9.9, 10, 60])
+def test_a_boat_that_is_there_from_the_start_is_found_with_no_background(seconds):
+    samples = sea(60, (0, boat(60, moving=False)))[: round(seconds * RATE)]
+    (passage,) = passages(run(samples))
+    assert (passage.start, passage.end, passage.cues.excess_db) == (0, len(samples), None)
+
+
+def test_the_background_is_learnt_once_the_first_boat_has_gone():
+    first, second = passages(run(sea(200, (0, boat(40, moving=False)), (130, boat(60)))))
+    assert first.end / RATE == pytest.approx(40, abs=1)
+    assert second.cues.excess_db > 10
+
+
+@pytest.mark.parametrize("sound", [lambda: whale_song(90, RNG(2)), humming_fish, pile_driving])
+def test_other_sounds_that_are_there_from_the_start_raise_nothing(sound):
+    assert passages(run(sea(35, (0, 5 * sound()[: 35 * RATE])))) == []
+
+
+def test_a_boat_that_comes_during_a_ships_long_alert_is_announced():
+    ship, small = passages(run(sea(300, (40, boat(260, 2, moving=False)), (200, boat(80, 12)))))
+    assert (ship.ended_by, ship.end) == ("max_length", small.start)
+    assert 200 <= small.start / RATE < 225
+
+
+@pytest.mark.parametrize("mains_hz", [49.6, 50, 60, 60.3])
+def test_mains_hum_that_sets_in_is_no_boat_and_hides_none(mains_hz):
+    fault = 10 * mains_hum(140, mains_hz) + 3 * sea_noise(140, RNG(3))
+    events = run(sea(180, (40, fault), (110, boat(70, gain=12))))
+    (raised,) = (e.raised / RATE for e in events if isinstance(e, Passage) and e.end is None)
+    assert 110 < raised < 145
+
+
+@pytest.mark.parametrize("first", [0, 6])
+def test_ten_seconds_in_every_minute_find_a_boat_as_one_passage(first):
+    pipeline, events = Pipeline(), []
+    for minute in range(14):
+        sounds = [(0, boat(10, moving=False))] * (first <= minute < first + 5)
+        events += pipeline.push(sea(10, *sounds, seed=minute)) + pipeline.skip(50 * RATE, "device")
+    (passage,) = passages(events)
+    assert (passage.start / RATE, passage.end / RATE) == (60 * first, 60 * first + 250)
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,134 @@
+"""Each kernel against a slow, obvious version."""
+
+from importlib import resources
+
+import numpy as np
+import pytest
+
+from hydroseg.dsp import RATE, Analyser, Band, why_unjudged
+from hydroseg.dsp.boats import beat_cues, line_cues, octave_cues
+from hydroseg.dsp.boats.background import Levels, summarise
+from hydroseg.dsp.boats.cues import FIRST_CUE, MARGIN, cues_from, measure_cues, parts_of
+from hydroseg.dsp.boats.model import MODEL_FILE, Model, shipped_model
+from hydroseg.dsp.boats.window import Window, octave_levels
+from support.signals import boat, mains_hum, sea
+
+
+def heard(*sounds):
+    ticks, window = Analyser(Band()).push(sea(16, *((0, sound) for sound in sounds))), Window()
+    window.extend(ticks)
+    return ticks, window
+
+
+def measure(window, background=None):
+    return measure_cues(window, background, np.array([window.stop]))
+
+
+@pytest.fixture(scope="module")
+def engine():
+    return heard(boat(16, moving=False))
+
+
+@pytest.fixture(scope="module")
+def background():
+    return Levels.of(summarise(heard()[1]))
+
+
+def test_the_octaves_cues_are_percentiles_of_the_levels_less_their_trend(engine, background):
+    ticks, window = engine
+    bands = ticks["bands"][-8:].reshape(32, -1)
+    levels = 10 * np.log10(bands[:, 1:22].reshape(32, 7, 3).sum(axis=2, dtype=float))
+    assert octave_levels(bands) == pytest.approx(levels[:, :6], abs=1e-3)
+    along = np.arange(32) - 15.5
+    levels -= np.outer(along, np.polyfit(along, levels, 1)[0])
+    ranked = np.sort(levels, axis=0)
+    cues = parts_of(measure(window, background).readings[0])[0]
+    for cue, expected in (
+        (octave_cues.SPREAD, ranked[-4] - ranked[3]),
+        (octave_cues.BURSTS, ranked[-1] - ranked[16]),
+        (octave_cues.EXCESS, ranked[16] - background.octaves[1]),
+        (octave_cues.SHAPE, ranked[16] - ranked[16].max()),
+        (octave_cues.JITTER, np.abs(np.diff(levels, axis=0)).mean(axis=0)),
+    ):
+        assert cues[cue] == pytest.approx(expected, abs=1e-3)
+    assert cues[octave_cues.TOGETHER, :6] == pytest.approx(np.diag(np.corrcoef(levels.T), 1), 1e-2)
+
+
+def test_the_lines_cues_are_of_each_second_less_its_moving_average(engine):
+    ticks, window = engine
+    rows = ticks["fine_db"][-8:].astype(float)
+    detail = rows - [np.convolve(row, np.ones(25) / 25, "same") for row in rows]
+    detail = detail[:, 80:160]  # the third region
+    early, late = detail[:4].mean(axis=0), detail[4:].mean(axis=0)
+    shared, brief = np.mean(early * late), np.mean(detail[1:] * detail[:-1])
+    cues = parts_of(measure(window).readings[0])[1][:, 2]
+    for cue, expected in (
+        (line_cues.LINE, np.minimum(early, late).max()),
+        (line_cues.UNBROKEN_LINE, detail.reshape(4, 2, -1).mean(axis=1).min(axis=0).max()),
+        (line_cues.CALL, (detail - detail.mean(axis=0)).max()),
+        (line_cues.LASTING, shared / np.sqrt(shared + 0.2)),
+        (line_cues.BRIEF, brief / np.sqrt(brief + 0.2)),
+    ):
+        assert cues[cue] == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_rhythms_are_the_spectrum_of_the_envelope(engine):
+    ticks, window = engine
+    envelope = np.log(ticks["power"][-2:].ravel().astype(float))
+    taper = np.sin(np.pi * (np.arange(200) + 0.5) / 200) ** 2
+    spectrum = np.fft.rfft(np.clip(envelope - envelope.mean(), -1, 1) * taper)[:100]
+    assert window.rhythms[-1] == pytest.approx(np.abs(spectrum) ** 2, rel=1e-2, abs=1e-3)
+    levels = 10 * np.log10(window.rhythms[-7:].mean(axis=0))
+    height = levels[22] - np.r_[levels[15:21], levels[24:30]].mean()  # at 11 Hz
+    reading = measure(window).readings[0]
+    assert parts_of(reading)[2][beat_cues.BEAT, 2] == pytest.approx(height, abs=1e-2)
+    assert cues_from(reading).beat_hz == 11
+
+
+def test_lines_and_beats_that_the_background_has_are_not_new(engine):
+    known = Levels.of(summarise(engine[1]))
+    cues = cues_from(measure(heard(4 * boat(16, moving=False))[1], known).readings[0])
+    assert cues.excess_db == pytest.approx(12, abs=1)
+    assert cues.lines_hz == () and cues.beat_db < 5
+
+
+@pytest.mark.parametrize("mains_hz", [49.3, 50, 60, 60.4])
+def test_mains_hum_leaves_no_lines(background, mains_hz):
+    cues = cues_from(measure(heard(5 * mains_hum(16, mains_hz))[1], background).readings[0])
+    assert cues.excess_db > 10 and cues.lines_hz == ()
+
+
+def test_an_input_with_no_noise_at_all_gives_numbers():
+    window = Window()
+    window.extend(Analyser(Band()).push(np.tile([0.1, -0.1], 8 * RATE)))
+    measured = measure(window)
+    shipped_model().alone.weigh(measured)
+    assert np.isfinite(measured.readings[0, FIRST_CUE:]).all()
+    assert measured.readings[0, MARGIN] < 0
+
+
+def test_the_margin_is_the_sum_of_the_networks(engine, background):
+    measured, networks = measure(engine[1], background), shipped_model().against
+    networks.weigh(measured)
+    sizes = (measured.readings[0, FIRST_CUE:] - networks.scaling[0]) * networks.scaling[1]
+    inputs, expected = sizes / np.hypot(1, sizes / 3), 0
+    for first, second, third in zip(*networks[1:], strict=True):
+        hidden = np.maximum(second @ np.r_[np.maximum(first @ np.r_[inputs, 1], 0), 1], 0)
+        expected += (third @ np.r_[hidden, 1])[0]
+    assert measured.readings[0, MARGIN] == pytest.approx(expected, abs=1e-3)
+    assert expected > 1
+
+
+def test_the_model_is_a_small_file_of_numbers_and_is_refused_for_other_cues():
+    saved = resources.files("hydroseg.dsp.boats").joinpath(MODEL_FILE).read_bytes()
+    assert len(saved) < 1_000_000
+    model = Model.from_bytes(saved)
+    fewer = model.against._replace(scaling=model.against.scaling[:, 1:])
+    with pytest.raises(ValueError, match="make model"):
+        Model.from_bytes(model._replace(against=fewer).to_bytes())
+
+
+def test_a_recording_may_be_too_short_or_too_slowly_sampled_to_judge():
+    assert why_unjudged(9.98, 2000) is None
+    assert "shorter than the 10 s" in why_unjudged(5, 48_000)
+    assert "sampled at 512 Hz" in why_unjudged(3600, 512)
