@@ -7,17 +7,23 @@ PIP := $(VENV)/$(INSTALL)
 # A strict editable install links file by file, so it is redone when the list of files changes.
 FILES := $(shell find dsp protocols service -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 EDITABLE := --config-settings editable_mode=strict -e
-LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git ffmpeg flac
+LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git ffmpeg flac \
+	chromium chromium-driver
 # Between them these use every dependency.
 LOWEST_TESTS := tests/release tests/test_portability.py tests/service/settings
 
-.PHONY: demo test test-lowest lint bench model soak install packages clean
+.PHONY: demo demo-web test test-lowest lint bench model soak install packages clean
 
 demo: install
 	$(BIN)/hydroseg demo
 
+demo-web: $(VENV)/shore-$(FILES)
+	$(BIN)/hydroseg demo --web
+
 test: packages $(VENV)/dev-$(FILES)
 	@.ci/promtool $(BIN) || echo "The tests that need promtool will skip."
+	@.ci/mosquitto $(BIN) || echo "The tests that need mosquitto will skip."
+	@.ci/axe-core $(VENV) || echo "The tests that need axe-core will skip."
 	$(BIN)/pytest -n 3
 
 # The package as a user installs it, with each dependency at the lowest version that it declares.
@@ -59,6 +65,11 @@ $(VENV)/base-$(FILES): pyproject.toml | $(BIN)/pip
 	$(PIP) $(EDITABLE) .
 	@rm -f $(VENV)/base-* && touch $@
 
+$(VENV)/shore-$(FILES): pyproject.toml | $(BIN)/pip
+	$(PIP) $(EDITABLE) '.[shore]'
+	@rm -f $(VENV)/base-* $(VENV)/shore-* && touch $@ $(VENV)/base-$(FILES)
+
 $(VENV)/dev-$(FILES): pyproject.toml | $(BIN)/pip
 	$(PIP) $(EDITABLE) '.[dev]'
-	@rm -f $(VENV)/base-* $(VENV)/dev-* && touch $@ $(VENV)/base-$(FILES)
+	@rm -f $(VENV)/base-* $(VENV)/shore-* $(VENV)/dev-*
+	@touch $@ $(VENV)/base-$(FILES) $(VENV)/shore-$(FILES)

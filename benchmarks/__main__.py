@@ -9,7 +9,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS")
 
 from . import report  # noqa: E402 - NumPy must see the variables
 
-USUAL = ["accuracy", "speed", "power", "service", "archive", "alerts"]
+USUAL = ["accuracy", "speed", "power", "service", "archive", "alerts", "link", "shore"]
 
 names = sys.argv[1:] or USUAL
 if unknown := set(names).difference([*USUAL, "soak"]):

@@ -102,7 +102,9 @@ def main():
         (folder / "ashore").mkdir()
         began = time.process_time()
         fill(folder / "ashore", stations)
-        print(f"- events made and kept in a CPU second: {EVENTS / (time.process_time() - began):.0f}")
+        print(
+            f"- events made and kept in a CPU second: {EVENTS / (time.process_time() - began):.0f}"
+        )
         print(f"- the store, MB: {(folder / 'ashore/shore.sqlite3').stat().st_size / 1e6:.0f}\n")
 
         lock, done = threading.Lock(), threading.Event()
@@ -124,4 +126,6 @@ def main():
         until(lambda: {s["state"] for s in shore.client.json("/api/stations")} == {"listening"})
         measure_pages(shore.client)
         measure_paging(stations, lock, webhook, shore.client)
-        print(f"- memory, MB of RSS: {psutil.Process(shore.process.pid).memory_info().rss / 1e6:.0f}")
+        print(
+            f"- memory, MB of RSS: {psutil.Process(shore.process.pid).memory_info().rss / 1e6:.0f}"
+        )

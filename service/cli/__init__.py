@@ -11,7 +11,7 @@ import typer
 
 from .. import version
 from ..errors import Failure, cause
-from . import analyse, evaluate, listen, serve, setup
+from . import analyse, evaluate, listen, serve, setup, shore
 from .terminal import log_to_stderr
 
 app = typer.Typer(
@@ -27,12 +27,15 @@ for _command in (
     serve.demo,
     listen.listen,
     listen.events,
+    shore.shore,
     analyse.segment,
     analyse.calibrate,
     evaluate.evaluate,
     setup.devices,
     setup.check,
     setup.keygen,
+    shore.password,
+    shore.token,
     listen.schema,
 ):
     app.command()(_command)

@@ -68,8 +68,8 @@ def evaluate(
     from ..archive.evaluation.result import assess, sensitivities_with
     from ..archive.evaluation.text import report
     from ..archive.pool import chunk_mapper
-    from ..recordings.naming import parse_zone
     from ..settings.loading import load_config
+    from ..settings.zones import parse_zone
 
     settings = load_config(config, channel=channel, detector={"sensitivity": sensitivity})
     if math.isnan(margin) or math.isnan(max_per_day or 0):

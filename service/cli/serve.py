@@ -128,12 +128,22 @@ def demo(
     save: Annotated[
         Path | None, Option(metavar="WAV", help="Also write the scene to this file.")
     ] = None,
+    web: Annotated[
+        bool, Option("--web", help="Run simulated stations into a shore, and print its address.")
+    ] = False,
 ) -> None:
     """Show a simulated whale and boat going through the service."""
+    if web and save:
+        raise UsageError("--save writes the scene of the plain demo: leave out --web")
     stop = StopFlag().on_signals()
-    from .demo import run_demo
+    if web:
+        from .demo_web import run_web_demo
 
-    run_demo(stop, save)
+        run_web_demo(stop)
+    else:
+        from .demo import run_demo
+
+        run_demo(stop, save)
 
 
 def _parse_speed(text: str) -> float:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from ..errors import UsageError
@@ -43,24 +43,6 @@ class TimeOptions:
     zone: tzinfo | None = None
     format: str | None = None
     start: datetime | None = None
-
-
-def parse_zone(text: str) -> tzinfo:
-    """`UTC`, an offset such as `-03:00`, or a name such as `America/Sao_Paulo`."""
-    offset = re.fullmatch(r"(?:UTC)?([+-])(\d\d?)(?::?([0-5]\d))?", text)
-    if offset and int(offset[2]) < 24:
-        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(size if offset[1] == "+" else -size)
-    if text.upper() in ("UTC", "Z"):
-        return UTC
-    import zoneinfo
-
-    try:
-        return zoneinfo.ZoneInfo(text)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise UsageError(
-            f"unknown time zone {text!r}: write UTC, -03:00 or America/Sao_Paulo"
-        ) from None
 
 
 def parse_time(text: str, option: str, zone: tzinfo | None = None) -> datetime:

@@ -6,8 +6,8 @@ import pytest
 import soundfile
 
 from hydroseg.service.errors import Failure
-from hydroseg.service.recordings.naming import parse_zone
 from hydroseg.service.recordings.overview import listing
+from hydroseg.service.settings.zones import parse_zone
 from support.recorders import (
     HZ,
     NOON,

@@ -2,7 +2,8 @@ from datetime import timedelta
 
 import pytest
 
-from hydroseg.service.recordings.naming import TimeOptions, find_origin, parse_zone
+from hydroseg.service.recordings.naming import TimeOptions, find_origin
+from hydroseg.service.settings.zones import parse_zone
 from support.recorders import NOON, after, catalogue, layout, noise, wav
 
 LIMA = parse_zone("America/Lima")

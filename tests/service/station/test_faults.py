@@ -116,7 +116,8 @@ def test_an_alert_that_a_kill_left_open_is_closed_as_interrupted(hydroseg, card)
         "end",
         "interrupted",
     )
-    assert end["end_s"] >= start["raised_s"]
+    assert start["start_s"] <= end["end_s"] == downtime["start_s"]
+    assert end["clip"] is None or (hydroseg.folder / "state/clips" / end["clip"]).is_file()
     assert (downtime["cause"], downtime["seq"]) == ("downtime", end["seq"] + 1)
 
 

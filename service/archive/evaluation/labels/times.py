@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, tzinfo
 from enum import Enum, auto
 
 from ....errors import UsageError
-from ....recordings.naming import parse_zone
+from ....settings.zones import parse_zone
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)?) ?(?:s|secs?|seconds?)?", re.I)
