@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from ..errors import UsageError
+from ..settings.zones import parse_zone as parse_zone  # a released name of this module
 from .metadata import Stated, comment_time
 from .name_parts import NUMBER, TIME, Position, find_times, leading_zone, split_rest
 
