@@ -159,7 +159,7 @@ class Status(Envelope):
     level_dbfs: float | None = None
     background_dbfs: float | None = None
     learning: bool = False
-    """While the background is being learnt, no alert can be raised."""
+    """There is no background yet, so sound is judged on its own."""
     alert_open: bool = False
     position_s: float | None = None
     time: AwareDatetime | None = None

@@ -18,11 +18,18 @@ groups:
           summary: "{{ $labels.instance }} gets no audio from its sound card"
 
       - alert: HydrosegDeadInput
-        expr: hydroseg_problem{name=~"dead_input|clipping"} == 1
+        expr: hydroseg_problem{name=~"dead_input|deaf|clipping"} == 1
         for: 5m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} can't hear boats: {{ $labels.name }}"
+
+      - alert: HydrosegShoreAway
+        expr: hydroseg_uplink_connected == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} can't reach the shore at {{ $labels.shore }}"
 
       - alert: HydrosegLag
         expr: hydroseg_worker_lag_seconds > 10
@@ -46,7 +53,7 @@ groups:
           summary: "{{ $labels.instance }} has under 200 MB left for its journal and clips"
 
       - alert: HydrosegDiskFailing
-        expr: hydroseg_problem{name=~"journal|journal_replaced|clips"} == 1
+        expr: hydroseg_problem{name=~"journal|journal_replaced|clips|recording"} == 1
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -13,7 +13,7 @@ from support.keeper import turn_until
 from support.network import Station
 from support.processes import WITHOUT_POSIX, free_endpoint
 
-MESSAGES = Path(__file__).parents[3] / "docs/messages.md"
+MANUAL = Path(__file__).parents[3] / "docs/link.md"
 
 
 class Pause:
@@ -80,7 +80,7 @@ def test_an_alert_grows_late_while_it_is_tried_again(tmp_path, monkeypatch):
 
 def test_the_documented_program_pages_for_a_late_alert(tmp_path, capfd):
     (tmp_path / "page.py").write_text(
-        re.search(r"```python\n(#!.*?)```", MESSAGES.read_text(), re.S)[1]
+        re.search(r"```python\n(#!.*?)```", MANUAL.read_text(), re.S)[1]
     )
     with Station(tmp_path) as station:
         alert = station.alert(late_s=600, reason="a steady hum")

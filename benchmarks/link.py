@@ -1,0 +1,146 @@
+"""Stations with real audio, on slow and encrypted lines, and a thousand kills."""
+
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from hydroseg.protocols import generate_keys
+from support.chaos import run_chaos
+from support.keeper import Keeper, turn_until
+from support.processes import SHORT_SEGMENTS, Processes
+from support.signals import boat, sea, write
+from support.slow_line import SlowLine
+
+from .report import target
+
+BACKLOG = 10_000
+BOATS_A_DAY = 20
+IDLE_S = 180
+KEYS = '[security]\nsecret_key = "buoy.key_secret"\nallowed_clients = ["office.key"]\n'
+
+
+@contextmanager
+def site(scratch, name, settings=""):
+    """A folder with both ends' keys, and a way to run commands in it."""
+    (folder := Path(scratch, name)).mkdir()
+    for end in ("buoy", "office"):
+        generate_keys(folder / end)
+    (folder / "buoy.toml").write_text(KEYS + settings)
+    with closing(Processes(folder)) as hydroseg:
+        yield folder, hydroseg
+
+
+def office(folder):
+    keys = {"key": folder / "office.key_secret", "allowed": [folder / "buoy.key"]}
+    return Keeper(folder / "shore", **keys)
+
+
+def play(hydroseg, scene, *flags):
+    path = write(hydroseg.folder / "scene.wav", scene)
+    return hydroseg.start(
+        "replay", path, "--config", "buoy.toml", "--state-dir", "state", "--json", *flags
+    )
+
+
+def fill_journal(hydroseg, scene):
+    """With a segment for each half second. Returns the events."""
+    (hydroseg.folder / "short.toml").write_text(SHORT_SEGMENTS)
+    path = write(hydroseg.folder / "past.wav", scene)
+    return hydroseg.replay(path, "--config", "short.toml", "--state-dir", "state").events()
+
+
+def alert_behind_a_backlog(scratch, bits, round_trip_s):
+    """Seconds from the alert until it is ashore, and until its preview is. Also what waits."""
+    with site(scratch, f"backlog-{bits}") as (folder, hydroseg):
+        while fill_journal(hydroseg, sea(1700))[-1]["seq"] < BACKLOG + 1_000:
+            pass
+        with office(folder) as shore, SlowLine(bits, round_trip_s) as line:
+            station = play(
+                hydroseg, sea(400, (70, boat(120))), "--shore", line.forward(shore.endpoint)
+            )
+            turn_until(
+                lambda: any('"kind":"alert"' in each for each in station.lines),
+                shore,
+                timeout_s=300,
+            )
+            waiting = station.messages("alert")[0]["seq"] - len(shore.events)
+            alert_s = turn_until(lambda: shore.messages("alert"), shore, timeout_s=300)
+            return (
+                alert_s,
+                alert_s + turn_until(lambda: shore.sounds, shore, timeout_s=300),
+                waiting,
+            )
+
+
+def thrifty_bytes(scratch):
+    """To connect, for each idle minute, and for one boat."""
+    with (
+        site(scratch, "thrifty", "[uplink]\nthrifty = true\n") as (folder, hydroseg),
+        office(folder) as shore,
+        SlowLine(9600, 2) as line,
+    ):
+
+        def carried_after(condition):
+            turn_until(condition, shore, timeout_s=400)
+            until = time.monotonic() + 10  # for the replies
+            turn_until(lambda: time.monotonic() > until, shore)
+            return line.carried
+
+        scene = sea(IDLE_S + 240, (IDLE_S + 30, boat(60, moving=False)))
+        play(hydroseg, scene, "--shore", line.forward(shore.endpoint))
+        connected = carried_after(lambda: shore.messages("status"))
+        began = time.monotonic()
+        idle = carried_after(lambda: time.monotonic() > began + IDLE_S - 10)
+        passed = carried_after(lambda: len(shore.messages("alert")) == 2 and shore.sounds)
+        return connected, (idle - connected) * 60 / IDLE_S, passed - idle
+
+
+def dialled_catch_up(scratch, bits, round_trip_s):
+    """Seconds for `listen --kind alert` to fetch six passages among 600 events or more."""
+    with site(scratch, f"dialled-{bits}") as (_, hydroseg), SlowLine(bits, round_trip_s) as line:
+        boats = ((40 + 110 * number, boat(50, moving=False)) for number in range(6))
+        alerts = [e for e in fill_journal(hydroseg, sea(700, *boats)) if e["kind"] == "alert"]
+        station = play(hydroseg, sea(400), "--publish", "tcp://127.0.0.1:0")
+        assert len(alerts) == 12
+        keys = ("--key", "office.key_secret", "--station-key", "buoy.key")
+        endpoint, began = line.forward_pair(station.endpoint, station.catchup), time.monotonic()
+        listener = hydroseg.start(
+            "listen", endpoint, *keys, "--kind", "alert", "--from-start", "--json"
+        )
+        listener.until(lambda: listener.events() == alerts, 300)
+        return time.monotonic() - began
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        with ThreadPoolExecutor(5) as pool:  # they mostly wait
+            cellular = pool.submit(alert_behind_a_backlog, scratch, 9600, 2)
+            satellite = pool.submit(alert_behind_a_backlog, scratch, 2400, 6)
+            thrifty = pool.submit(thrifty_bytes, scratch)
+            dialled = {
+                line: pool.submit(dialled_catch_up, scratch, *line)
+                for line in ((32_000, 1), (9600, 4))
+            }
+        alert_s, preview_s, waiting = cellular.result()
+        target("9.6 kbit/s, 2 s: events waiting", waiting, least=BACKLOG)
+        target("9.6 kbit/s, 2 s: seconds until an alert is ashore", alert_s, most=15)
+        target("9.6 kbit/s, 2 s: seconds until its preview is", preview_s, most=60)
+        print(
+            "- 2.4 kbit/s, 6 s: the alert in {:.1f} s, its preview in {:.0f} s".format(
+                *satellite.result()
+            )
+        )
+        for (bits, round_trip_s), took in dialled.items():
+            line = f"{bits / 1000:g} kbit/s, {round_trip_s} s"
+            print(f"- dialled at {line}: 12 missed alerts in {took.result():.0f} s")
+        connecting, minute, passage = thrifty.result()
+        print(f"- thrifty bytes: {connecting} to connect, {minute:.0f} a minute, {passage} a boat")
+        day = connecting + 1440 * minute + BOATS_A_DAY * passage
+        target(f"thrifty, MB a day with {BOATS_A_DAY} boats", day / 1e6, most=1.5)
+
+        (folder := Path(scratch, "chaos")).mkdir()
+        journal, ashore, previews_match = run_chaos(folder, seed=1, kills=1000)
+        print(f"- 1,000 kills: {len(journal)} events in the journal, {len(ashore)} ashore")
+        target("1,000 kills: differences", (journal != ashore) + (not previews_match), most=0)
