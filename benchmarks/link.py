@@ -6,28 +6,25 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from hydroseg.protocols import generate_keys
 from support.chaos import run_chaos
 from support.keeper import Keeper, turn_until
 from support.processes import SHORT_SEGMENTS, Processes
 from support.signals import boat, sea, write
 from support.slow_line import SlowLine
 
+from .keys import OFFICE_FLAGS, STATION_SETTINGS, make_keys
 from .report import target
 
 BACKLOG = 10_000
 BOATS_A_DAY = 20
 IDLE_S = 180
-KEYS = '[security]\nsecret_key = "buoy.key_secret"\nallowed_clients = ["office.key"]\n'
 
 
 @contextmanager
 def site(scratch, name, settings=""):
     """A folder with both ends' keys, and a way to run commands in it."""
-    (folder := Path(scratch, name)).mkdir()
-    for end in ("buoy", "office"):
-        generate_keys(folder / end)
-    (folder / "buoy.toml").write_text(KEYS + settings)
+    make_keys(folder := Path(scratch, name))
+    (folder / "buoy.toml").write_text(STATION_SETTINGS + settings)
     with closing(Processes(folder)) as hydroseg:
         yield folder, hydroseg
 
@@ -104,10 +101,9 @@ def dialled_catch_up(scratch, bits, round_trip_s):
         alerts = [e for e in fill_journal(hydroseg, sea(700, *boats)) if e["kind"] == "alert"]
         station = play(hydroseg, sea(400), "--publish", "tcp://127.0.0.1:0")
         assert len(alerts) == 12
-        keys = ("--key", "office.key_secret", "--station-key", "buoy.key")
         endpoint, began = line.forward_pair(station.endpoint, station.catchup), time.monotonic()
         listener = hydroseg.start(
-            "listen", endpoint, *keys, "--kind", "alert", "--from-start", "--json"
+            "listen", endpoint, *OFFICE_FLAGS, "--kind", "alert", "--from-start", "--json"
         )
         listener.until(lambda: listener.events() == alerts, 300)
         return time.monotonic() - began

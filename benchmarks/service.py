@@ -1,9 +1,10 @@
-"""The whole service, replayed and live, with the detector, clips and the journal on."""
+"""The whole service, replayed and live, beside the released commit."""
 
 import tempfile
 import time
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -11,43 +12,69 @@ from hydroseg.dsp import RATE
 from support.card import VirtualCard
 from support.processes import Processes
 
-from .commands import busy_sea, cost, write_hours
-from .report import target
+from .commands import busy_sea, write_hours
+from .keys import OFFICE_FLAGS, STATION_SETTINGS, make_keys
+from .released import released
+from .report import target, timed
 
+REPLAY_HOURS = 3
 LIVE_S = 90
 
 
-def live(folder):
+class Live(NamedTuple):
+    ready_s: float
+    core_percent: float
+    pss_mb: float
+    rss_mb: float
+
+
+def replay_speeds(folder, versions):
+    """Times real time for each version, start-up included: the best of three turns."""
+    path = write_hours(folder / "hours.wav", REPLAY_HOURS)
+    with closing(Processes(folder)) as hydroseg:
+        turns = [[timed(hydroseg.replay, path, env=env)[0] for env in versions] for _ in range(3)]
+    return [3600 * REPLAY_HOURS / min(seconds) for seconds in zip(*turns, strict=True)]
+
+
+def live(folder, env, dials):
+    """All of a station's processes, with a boat and an encrypted link to one listener."""
+    make_keys(folder)
     with VirtualCard() as card, closing(Processes(folder)) as hydroseg:
         hydroseg.env |= card.env
+        flags = []
+        if dials:
+            shore = hydroseg.start(
+                "listen", "--accept", "tcp://127.0.0.1:0", *OFFICE_FLAGS, "--sounds", "s"
+            )
+            flags = ["--shore", shore.logged(r"accepting stations on (\S+)")[1]]
         card.play(busy_sea()[90 * RATE : 250 * RATE])  # 40 s of sea, and then the boat
         began = time.monotonic()
-        daemon = hydroseg.daemon().ready()
-        target("seconds until ready", time.monotonic() - began, most=3)
-        hydroseg.start("listen", daemon.endpoint)
+        daemon = hydroseg.daemon(*flags, config=STATION_SETTINGS, env=env).ready()
+        ready_s = time.monotonic() - began
+        if not dials:
+            shore = hydroseg.start("listen", daemon.endpoint, *OFFICE_FLAGS)
         daemon.until(lambda: daemon.metric("samples_captured_total") > 0)
         processes = [psutil.Process(daemon.process.pid), *daemon.children()]
         before = sum(sum(process.cpu_times()[:2]) for process in processes)
         time.sleep(LIVE_S)
         used = sum(sum(process.cpu_times()[:2]) for process in processes) - before
-        target("live, % of one core", 100 * used / LIVE_S, most=2)
         memory = [process.memory_full_info() for process in processes]
-        target("live, MB of PSS", sum(each.pss for each in memory) / 1e6, most=300)
-        target(
-            "live, MB of RSS, which bounds the PSS",
-            sum(each.rss for each in memory) / 1e6,
-            most=300,
-        )
-        target("live, samples lost", daemon.metric("samples_lost_total"), most=0)
-        target("live, alerts", daemon.metric("alerts_total"), least=1)
+        assert "BOAT" in shore.out and not daemon.metric("samples_lost_total"), daemon.out
+    pss, rss = (sum(getattr(each, name) for each in memory) / 1e6 for name in ("pss", "rss"))
+    return Live(ready_s, 100 * used / LIVE_S, pss, rss)
 
 
 def main():
-    with tempfile.TemporaryDirectory() as scratch:
-        path = write_hours(Path(scratch, "hour.wav"), 1)
-        seconds = cost("replay", path, "--speed", "max", "--json", repeats=3).seconds
-        target("replay of an hour, times real time", 3600 / seconds, least=500)
+    with tempfile.TemporaryDirectory() as scratch, released() as old:
+        now, before = replay_speeds(Path(scratch), [{}, old])
+        print(f"- replay: {now:.0f} times real time, and the released commit {before:.0f}")
+        target("replay, times the released commit", now / before, least=2)
         if reason := VirtualCard.unavailable():
             print(f"- live figures skipped: the virtual card {reason}")
-        else:
-            live(Path(scratch))
+            return
+        before, now = live(Path(scratch, "old"), old, False), live(Path(scratch, "new"), {}, True)
+        print(f"- released: ready in {before.ready_s:.1f} s, {before.core_percent:.2f}% of a core")
+        target("seconds until ready", now.ready_s, most=3)
+        target("live, % of one core", now.core_percent, most=0.5)
+        target("live, MB of PSS", now.pss_mb, most=round(before.pss_mb))
+        target("live, MB of RSS", now.rss_mb, most=round(before.rss_mb))

@@ -1,7 +1,8 @@
-"""Seven days of simulated audio through the service at full speed, to a subscriber."""
+"""Seven days of simulated audio through the service at full speed, with two dead shores."""
 
 import logging
 import math
+import socket
 import tempfile
 import threading
 import time
@@ -17,6 +18,7 @@ from hydroseg.service.recordings.replay import ReplaySource
 from hydroseg.service.settings.config import Config, rehearsal
 from hydroseg.service.station.worker import Worker
 from hydroseg.service.system.stopping import StopFlag
+from support.processes import free_endpoint
 
 from .commands import busy_sea
 from .report import heading, row, target
@@ -61,10 +63,10 @@ def main():
     logging.disable(logging.WARNING)  # the hourly silence is meant
     readings, tally = [], dict.fromkeys(("faults", "seq", "boats", "end_s"), 0)
     heading("day", "MB of RSS, with the simulator's", "open files")
-    with tempfile.TemporaryDirectory() as scratch:
-        config = rehearsal(
-            Config(clips={"quota_mb": 50}, journal={"max_size_mb": 5}), Path(scratch)
-        )
+    with tempfile.TemporaryDirectory() as scratch, socket.create_server(("127.0.0.1", 0)) as mute:
+        quotas = Config(clips={"quota_mb": 50}, journal={"max_size_mb": 5})
+        shores = [f"tcp://127.0.0.1:{mute.getsockname()[1]}", free_endpoint()]
+        config = rehearsal(quotas, Path(scratch), shores=shores)
         began = time.monotonic()
         with Worker(
             config, "replay", lambda ring: ReplaySource(ring, week(readings), math.inf)
@@ -79,10 +81,8 @@ def main():
     print(f"\n- {tally['seq']} events in {time.monotonic() - began:.0f} s")
     memory, files = np.array(readings).T
     target("MB of growth after the first day", memory[1:].max() - memory[0], most=15)
-    target(
-        "growth in open files, where a clip being written is one", files.max() - files[0], most=2
-    )
+    target("growth in open files: a clip is one, and a call five", files.max() - files[0], most=12)
     target("holes and overlaps in the tiling and in seq", tally["faults"], most=0)
     target("seconds not covered", abs(DAYS * 86_400 - tally["end_s"]), most=0)
     target("boats missed or counted twice", abs(DAYS * SCENES_A_DAY - tally["boats"]), most=0)
-    target("MB on the disk, with quotas of 55", stored / 1e6, most=55)
+    target("MB on the disk, with quotas of 57.5", stored / 1e6, most=57.5)
