@@ -1,85 +1,98 @@
 """Take a catalogue through the analysis and into an output."""
 
 import logging
-from collections.abc import Callable
-from itertools import chain, islice
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-from hydroseg.dsp import Interpreter
+from hydroseg.dsp import why_unjudged
 
-from ..audio.resample import RATE
-from ..errors import Failure
 from ..recordings.catalogue import Catalogue
-from ..settings.config import Config
-from ..system.stopping import StopFlag
-from .analysis import Analysis, retrospective
-from .chunks import chunks_of, count_chunks
+from ..recordings.recording import Recording
+from .analysis import Job
+from .chunks import Reader, summarise
+from .flow import Flow
 from .outputs import Folder, OneText
-from .picture import Picture, column_size
-from .pool import Mapper
+from .plan import Plan
+from .pool import Workers, threads
+from .steps import Step
+from .tasks import Written
 
 _log = logging.getLogger(__name__)
 
 
 def run_batch(
     catalogue: Catalogue,
-    config: Config,
-    stretch_s: float,
+    job: Job,
     output: OneText | Folder,
     plot: Path | None,
-    mapper: Mapper,
+    workers: Workers,
     advance: Callable[[float], None],
-    stop: StopFlag,
 ) -> None:
-    """Analyse every recording that the output lacks. `advance` is told the seconds done."""
-    settings, work = retrospective(config.segmenter, stretch_s), []
-    for recording in catalogue.recordings:
-        earlier = output.resume(recording)
-        if earlier is True and plot is None:
-            advance(recording.audio_s)
-        else:  # a picture needs all the audio
-            work.append(
-                (recording, earlier if isinstance(earlier, Analysis) and not plot else None)
-            )
-    if done := len(catalogue.recordings) - len(work):
-        _log.info("%d of %d recording(s) were done already", done, len(catalogue.recordings))
+    """Analyse every span that the output lacks. `advance` is told the seconds done."""
+    if job.config.detector.enabled:
+        _warn_of_the_unjudged(catalogue.recordings)
+    recordings, told = catalogue.recordings, set()
 
-    # One stream of chunks for the whole batch keeps the workers busy across short recordings.
-    remaining = [
-        islice(
-            chunks_of(
-                recording, config.channel, config.band, column_size(recording) if plot else None
-            ),
-            resumed.chunks_done if resumed else 0,
-            None,
-        )
-        for recording, resumed in work
-    ]
-    summaries = mapper(chain.from_iterable(remaining))
-    for number, (recording, resumed) in enumerate(work, 1):
-        analysis = resumed or Analysis(Interpreter(settings, config.detector, urgent=False))
-        if resumed:
-            position = resumed.interpreter.segmenter.position
-            _log.info("resuming at %s", recording.files[recording.index_at(position)].file.path)
-            advance(sum(max(0, min(position, f.end) - f.start) for f in recording.files) / RATE)
-        picture, total = Picture(recording) if plot else None, count_chunks(recording)
-        output.begin(recording)
-        while analysis.chunks_done < total:
-            if stop.is_set:
-                output.suspend(analysis)
-                raise Failure("interrupted")
-            summary = next(summaries)
-            for error in summary.errors:
+    def take(written: Written) -> None:
+        output.take(written)
+        for error in written.errors:
+            if error not in told:  # two spans both read their overlap
+                told.add(error)
                 catalogue.fail(error)
-            last = analysis.chunks_done + 1 == total
-            findings = analysis.add(summary, last)
-            output.take(analysis, last)
-            if picture is not None:
-                picture.add(summary.columns, findings)
-            advance(summary.audio_s)
-        if picture is not None and plot is not None:
-            from .figure import draw_recording
 
-            path = plot if number == 1 else plot.with_stem(f"{plot.stem}-{number}")
-            draw_recording(picture, path)
-            _log.info("drew %s", path)
+    while recordings:
+        plan = Plan(recordings, job, output, plot, workers.count)
+        advance(plan.done_s)
+        if plan.steps and isinstance(output, Folder):
+            output.begin()
+        with _share_out(plan, workers, advance) as flow:
+            flow.run(plan.steps, take)
+        recordings = [each.recording for each in plan.joinings if each.is_stale]
+    if isinstance(output, Folder):
+        output.finish(catalogue.recordings)
+
+
+def _warn_of_the_unjudged(recordings: list[Recording]) -> None:
+    counts: Counter[str] = Counter()
+    firsts: dict[str, str] = {}
+    for recording in recordings:
+        rate = recording.runs[0].rate
+        if why := why_unjudged(max([run.stop_frame for run in recording.runs]) / rate, rate):
+            counts[why] += 1
+            firsts.setdefault(why, recording.files[0].file.location)
+    for why, count in counts.items():
+        more = f" (and so for {count - 1} more)" if count > 1 else ""
+        _log.warning("%s is not judged for boats: %s%s", firsts[why], why, more)
+
+
+@contextmanager
+def _share_out(plan: Plan, workers: Workers, advance: Callable[[float], None]) -> Iterator[Flow]:
+    """Choose who does what. A few hours would be over before other processes had started."""
+
+    def heard(audio_s: float) -> None:
+        workers.heed()
+        advance(audio_s)
+
+    jobs, weight_s = workers.count, sum(step.weight_s for step in plan.steps)
+    is_cluster = workers.is_cluster
+
+    def share(step: Step) -> int:
+        """With fewer steps than jobs, threads read for each."""
+        return max(1, math.ceil(jobs * step.weight_s / weight_s - 0.1))
+
+    if len(plan.steps) == 1 or (jobs == 1 and not is_cluster):
+        with threads(1 if is_cluster else jobs, workers.stop) as helpers:
+            reader = Reader(partial((workers if is_cluster else helpers).map, summarise), heard)
+            yield Flow(Workers(workers.stop), lambda step: reader, lambda audio_s: None)
+    elif is_cluster:
+        yield Flow(workers, lambda step: 1, advance)
+    elif weight_s <= plan.layout.span_s:
+        with threads(jobs, workers.stop) as analysts, threads(jobs, workers.stop) as helpers:
+            mapper = partial(helpers.map, summarise)
+            yield Flow(analysts, lambda step: Reader(mapper, heard), lambda audio_s: None)
+    else:
+        yield Flow(workers, share, advance)

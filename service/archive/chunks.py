@@ -1,7 +1,8 @@
-"""The work that can be shared out: a few minutes of files in, their ticks out."""
+"""The unit of reading: a few minutes of files in, their ticks out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,11 +10,13 @@ import numpy as np
 
 from hydroseg.dsp import RATE, Analyser, Band, Ticks
 
-from ..recordings.recording import Recording, Run
+from ..audio.resample import converted_length
+from ..recordings.recording import Placed, Recording, Run
 from .spectrogram import Columns, columns_of
 
 CHUNK_S = 300
 _MARGIN_S = 1  # read on either side, for the filters to settle and silences to be measured
+_KEPT_S = 3600  # 20 MB of ticks
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class Summary(NamedTuple):
         return float(self.ticks["length"].sum()) / RATE
 
 
+Mapper = Callable[[Iterable[Chunk]], Iterator[Summary]]
+
+
 def count_chunks(recording: Recording) -> int:
     return sum(-(-run.stop_frame // (CHUNK_S * run.rate)) for run in recording.runs)
 
@@ -44,16 +50,25 @@ def count_chunks(recording: Recording) -> int:
 def chunks_of(
     recording: Recording, channel: int, band: Band, column: int | None = None
 ) -> Iterator[Chunk]:
-    for run in recording.runs:
-        for first_s in range(0, -(-run.stop_frame // run.rate), CHUNK_S):
-            # A worker elsewhere has another working folder.
-            files = tuple(
-                placed._replace(file=placed.file.under(str(Path.cwd())))
-                for placed in run.part(*_frames(run, first_s)).files
+    return chunks_among(recording.files, channel, band, column, str(Path.cwd()))
+
+
+def chunks_among(
+    files: list[Placed], channel: int, band: Band, column: int | None, base: str
+) -> Iterator[Chunk]:
+    """The chunks that begin in some consecutive files, whose paths are relative to `base`."""
+    for _, group in groupby(files, lambda placed: placed.run):
+        run = Run(tuple(group))
+        first = run.files[0]
+        origin = first.start - converted_length(first.first_frame, run.rate)
+        skipped_s = -(-first.first_frame // (CHUNK_S * run.rate)) * CHUNK_S
+        for first_s in range(skipped_s, -(-run.stop_frame // run.rate), CHUNK_S):
+            start, stop = _frames(run, first_s)
+            part = tuple(
+                placed._replace(file=placed.file.under(base))
+                for placed in run.part(max(start, first.first_frame), stop).files
             )
-            yield Chunk(
-                Run(files), run.files[0].start + first_s * RATE, first_s, channel, band, column
-            )
+            yield Chunk(Run(part), origin + first_s * RATE, first_s, channel, band, column)
 
 
 def _frames(run: Run, first_s: int) -> tuple[int, int]:
@@ -71,11 +86,41 @@ def summarise(chunk: Chunk) -> Summary:
             audio[filled : filled + len(block)] = block
             filled += len(block)
     lead_s = min(chunk.first_s, _MARGIN_S)
-    kept = np.concatenate([*ticks, analyser.flush()], dtype=ticks[0].dtype)[
-        lead_s : lead_s + CHUNK_S
-    ]
+    kept = _end_to_end([*ticks, analyser.flush()])[lead_s : lead_s + CHUNK_S]
     columns = None
     if chunk.column and len(kept):
         samples = audio[:filled][lead_s * RATE : (lead_s + CHUNK_S) * RATE]
         columns = columns_of(samples, kept, chunk.start, chunk.column)
     return Summary(chunk.start, kept, errors, columns)
+
+
+def _end_to_end(parts: list[Ticks]) -> Ticks:
+    """As bytes, because NumPy joins records field by field, and slowly."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+
+
+class Reader:
+    """Summarises a span's chunks, and keeps those that the next span will ask for again."""
+
+    def __init__(self, mapper: Mapper, advance: Callable[[float], None] | None = None) -> None:
+        """`advance` is told the seconds of each chunk that is read, and may raise to stop."""
+        self._mapper, self._advance = mapper, advance
+        self._kept: dict[tuple[str, int], Summary] = {}
+
+    def read(self, chunks: list[Chunk], keep_from: int | None) -> Iterator[Summary]:
+        kept, self._kept = self._kept, {}
+        room_s = _KEPT_S
+        fresh = self._mapper([chunk for chunk in chunks if not kept or _key(chunk) not in kept])
+        for chunk in chunks:
+            summary = kept.pop(_key(chunk), None) if kept else None
+            if summary is None:
+                summary = next(fresh)
+                if self._advance:
+                    self._advance(summary.audio_s)
+            if keep_from is not None and chunk.start >= keep_from and room_s > 0:
+                self._kept[_key(chunk)], room_s = summary, room_s - len(summary.ticks)
+            yield summary
+
+
+def _key(chunk: Chunk) -> tuple[str, int]:
+    return chunk.run.files[0].file.location, chunk.start

@@ -1,6 +1,8 @@
 """The forms that `hydroseg segment` writes its findings in."""
 
+import io
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -21,7 +23,7 @@ class Row(NamedTuple):
 
 
 class Writer:
-    """Writes its heading when it is made, and then a row at a time."""
+    """Writes its heading when it is made, and then rows: one at a time, or many as text."""
 
     suffix = ""
     is_labels = False
@@ -41,6 +43,19 @@ class Writer:
 
     def _write(self, row: Row) -> None:
         raise NotImplementedError
+
+    @classmethod
+    def text_of(cls, rows: Iterable[Row], config: Config) -> str:
+        """Rows with no heading, for `append`. Any process can make it."""
+        text = io.StringIO(newline="")
+        writer, heading = cls(text, config), text.tell()
+        for row in rows:
+            writer.write(row)
+        return text.getvalue()[heading:].encode(errors="backslashreplace").decode()
+
+    def append(self, text: str) -> None:
+        """Write what `text_of` made, as if its rows had been written here."""
+        self._out.write(text)
 
 
 def _fields(row: Row) -> dict[str, object]:
@@ -81,15 +96,25 @@ class Table(Writer):
     _ROW = "{:>10}  {:>9}  {:<19}  {:<7}  {:>6}  {:>6}  {}"
 
     def _begin(self) -> None:
-        self._file: Path | None = None
+        self._name: str | None = None  # of the file whose rows came last
+
+    def append(self, text: str) -> None:
+        if not text:
+            return
+        name, _, below = text.partition("\n")
+        if name == self._name:
+            self._out.write(below.partition("\n")[2])
+        else:
+            self._out.write(text if self._name is None else f"\n{text}")
+        self._name = text.rpartition("\n\n")[2].partition("\n")[0]
 
     def _write(self, row: Row) -> None:
-        message = row.message
-        if row.file != self._file:
+        message, name = row.message, printable(str(row.file))
+        if name != self._name:
             heading = ("offset s", "length s", "time (UTC)", "kind", "dBFS", "excess", "notes")
-            self._out.write(f"{'' if self._file is None else chr(10)}{printable(str(row.file))}\n")
+            self._out.write(f"{'' if self._name is None else chr(10)}{name}\n")
             self._out.write(self._ROW.format(*heading) + "\n")
-            self._file = row.file
+            self._name = name
         kind, level, excess = message.kind.replace("alert", "BOAT"), "", ""
         if isinstance(message, Alert):
             notes = f"score {message.score:.2f}: {message.reason}"
@@ -125,6 +150,12 @@ class Raven(Writer):
         )
         columns2 = ("High Freq (Hz)", "Begin File", "File Offset (s)", "Annotation")
         self._out.write("\t".join((*columns, *columns2)) + "\n")
+
+    def append(self, text: str) -> None:
+        rests = [line.partition("\t")[2] for line in text.split("\n")[:-1]]
+        numbered = enumerate(rests, self._count + 1)
+        self._out.write("".join(f"{count}\t{rest}\n" for count, rest in numbered))
+        self._count += len(rests)
 
     def _write(self, row: Row) -> None:
         self._count += 1

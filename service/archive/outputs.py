@@ -1,129 +1,155 @@
-"""Where findings go: one stream of text, or a folder with a result for each file."""
+"""Where the text goes: one stream, or a folder with a result for each file."""
 
-import io
 import os
-import time
-from itertools import accumulate
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
-from ..recordings.recording import Placed, Recording
-from ..reports.messages import seconds
-from ..settings.config import Config
-from ..system.drafts import replacing
-from .analysis import Analysis, Finding, Narrator
-from .checkpoint import Checkpoints
-from .formats import Row, Writer
-
-_CHECKPOINT_S = 5.0
+from ..errors import Failure, UsageError
+from ..recordings.recording import Recording
+from .analysis import Job
+from .checkpoint import Checkpoint, Checkpoints, checkpoint_item, fingerprint, key_of
+from .results import write_result
+from .seams import Carry
+from .shelf import MARK, STATE, Shelf
+from .spans import Span
+from .tasks import Written
 
 
 class OneText:
     """Everything in order, to one file or the terminal."""
 
-    def __init__(self, out: TextIO, writer: type[Writer], config: Config) -> None:
-        self._writer, self._config = writer(out, config), config
-        self._laid = [0]  # the audio before each file of the recording, over the whole output
+    def __init__(self, out: TextIO, job: Job) -> None:
+        self._writer = job.writer(out, job.config)
 
-    def resume(self, recording: Recording) -> Analysis | bool:
-        """What earlier runs did: the analysis so far, True for all of it, or False for nothing."""
-        return False
-
-    def begin(self, recording: Recording) -> None:
-        self._recording, self._narrator = recording, Narrator(recording, self._config)
-        lengths = (placed.end - placed.start for placed in recording.files)
-        self._laid = list(accumulate(lengths, initial=self._laid[-1]))
-
-    def take(self, analysis: Analysis, finished: bool) -> None:
-        for finding in analysis.unwritten:
-            start, end = finding.extent
-            placed = self._recording.files[self._recording.index_at(start)]
-            laid = (self._laid_s(start), self._laid_s(start if end is None else end))
-            self._writer.write(_row(self._narrator, finding, placed, *laid))
-        analysis.unwritten.clear()
-
-    def suspend(self, analysis: Analysis) -> None:
-        """The run was interrupted."""
-
-    def _laid_s(self, position: int) -> float:
-        index = self._recording.index_at(position)
-        placed = self._recording.files[index]
-        return seconds(self._laid[index] + min(position, placed.end) - placed.start)
+    def take(self, written: Written) -> None:
+        self._writer.append(written.text)
 
 
 class Folder:
     """A result for each sound file, written once nothing in it can change, and checkpoints."""
 
-    def __init__(
-        self, folder: Path, inputs: list[Path], writer: type[Writer], config: Config, settings: str
-    ) -> None:
-        self._folder, self._writer, self._config = folder, writer, config
+    def __init__(self, folder: Path, inputs: list[Path], job: Job) -> None:
         roots = [path if path.is_dir() else path.parent for path in inputs if os.path.lexists(path)]
-        self._root = Path(os.path.commonpath([os.path.abspath(root) for root in roots]))  # noqa: PTH100
-        self._checkpoints = Checkpoints(folder / ".hydroseg", writer.suffix, settings)
-        self._saved_at = time.monotonic()
+        try:
+            root = os.path.commonpath([os.path.abspath(root) for root in roots])  # noqa: PTH100
+        except ValueError:
+            raise UsageError("a results folder takes the recordings of one drive only") from None
+        folder.mkdir(parents=True, exist_ok=True)
+        self.shelf, self._job = Shelf(folder.resolve(), root, job.writer.suffix), job
+        self._checkpoints = Checkpoints(self.shelf)
 
-    def resume(self, recording: Recording) -> Analysis | bool:
-        found = self._checkpoints.load(recording)
-        count = found.files_written if isinstance(found, Analysis) else len(recording.files)
-        intact = found and all(self._result(placed).is_file() for placed in recording.files[:count])
-        return found if intact else False
+    def progress(self, recording: Recording, spans: list[Span]) -> "Progress":
+        return Progress(recording, spans, self._job, self.shelf, self._checkpoints)
 
-    def begin(self, recording: Recording) -> None:
-        self._recording, self._narrator = recording, Narrator(recording, self._config)
+    def is_done(self, recording: Recording, span: Span) -> bool:
+        """For a recording of one span."""
+        return self._checkpoints.any and not self.progress(recording, [span]).missing()
 
-    def take(self, analysis: Analysis, finished: bool) -> None:
-        if analysis.chunks_done == 1:  # results are about to change under the old checkpoint
-            self._checkpoints.clear(self._recording)
-        files = self._recording.files
-        complete = (
-            len(files) if finished else self._recording.index_at(analysis.interpreter.settled)
-        )
-        for index in range(analysis.files_written, complete):
-            stop = files[index + 1].start if index + 1 < len(files) else self._recording.length
-            self._write(
-                files[index], [found for found in analysis.unwritten if found.extent[0] < stop]
+    def begin(self) -> None:
+        self.shelf.store([(MARK, self.shelf.mark)])
+
+    def take(self, written: Written) -> None:
+        self.shelf.store(list(written.unstored))
+
+    def finish(self, recordings: list[Recording]) -> None:
+        self._clear_drafts(recordings)
+        if self.shelf.holds(MARK):
+            (self.shelf.folder / MARK).unlink(missing_ok=True)
+
+    def _clear_drafts(self, recordings: list[Recording]) -> None:
+        """Those that a killed process left. Another run may be at work here, on other files."""
+        shelf, name_of = self.shelf, partial(self.shelf.result_name, self._job.base)
+        locations = [placed.file.location for each in recordings for placed in each.files]
+        one_in_each_folder = {at.rpartition(os.sep)[0]: at for at in locations}.values()
+        folders = {STATE, *(str(Path(name_of(at)).parent) for at in one_in_each_folder)}
+        if drafts := [pair for folder in folders for pair in shelf.drafts_in(folder)]:
+            results = {shelf.folder / name_of(at) for at in locations}
+            keys = {key_of(each.files[0], self._job) for each in recordings}
+            for target, draft in drafts:
+                if target in results or target.name.rsplit(".", 2)[0] in keys:
+                    with suppress(OSError):
+                        draft.unlink()
+
+
+class Progress:
+    """How far one recording has come in a results folder."""
+
+    def __init__(
+        self, recording: Recording, spans: list[Span], job: Job, shelf: Shelf, saved: Checkpoints
+    ) -> None:
+        self._recording, self._spans, self._job = recording, spans, job
+        self._shelf, self._saved, self._key = shelf, saved, key_of(recording.files[0], job)
+        self._valid = 0  # spans with a checkpoint that fits, counted from the first
+        self._inputs: dict[int, bytes] = {}
+        self._open_files: dict[int, str] = {}  # the one that each span left unfinished
+
+    def missing(self, redo: bool = False) -> list[Span]:
+        """The spans to do. After one that has changed, so have the numbers of all the events."""
+        missing, opened = [], 0
+        for span in () if redo or not self._saved.any else self._spans:
+            checkpoint = self._load(span.number)
+            if checkpoint is None or (checkpoint.carry and checkpoint.carry.opened < opened):
+                break
+            self._valid += 1
+            first, stop = self._recording.index_at(opened), len(self._recording.files)
+            if checkpoint.carry is not None:
+                opened = checkpoint.carry.opened
+                stop = self._recording.index_at(opened)
+                self._open_files[span.number] = self._recording.files[stop].file.location
+            finished = {placed.file.location for placed in self._recording.files[first:stop]}
+            finished.discard(self._open_files.get(span.number, ""))
+            names = (self._shelf.result_name(self._job.base, location) for location in finished)
+            if not (checkpoint.read_all and all(map(self._shelf.holds, names))):
+                missing.append(span)
+        self._saved.clear(self._key, self._valid)
+        return missing + self._spans[self._valid :]
+
+    def carry_into(self, span: Span) -> Carry:
+        """From the checkpoint of the span before it."""
+        carry = self._reload(span.number - 1).carry
+        assert carry is not None
+        return carry
+
+    def save(
+        self, span: Span, inputs: bytes, carry: Carry, written: Written, read_all: bool
+    ) -> bool:
+        """Finish a span's files. Returns False if later spans, thought done, must be done again."""
+        number, ends = span.number, list(written.ends)
+        self._inputs[number], checkpoint = inputs, Checkpoint()
+        if span.after is not None:
+            self._open_files[number], text = ends.pop()
+            checkpoint = Checkpoint(carry, text, read_all)
+        before = self._load(number) if number + 1 < self._valid else None
+        fits = before is None or before._replace(read_all=read_all).body() == checkpoint.body()
+        if not fits:
+            self._saved.clear(self._key, number + 1)
+        for location, text in ends:
+            name = self._shelf.result_name(self._job.base, location)
+            texts = chain(self._earlier_texts(location, number), [text])
+            self._shelf.store_long(name, partial(write_result, texts, self._job))
+        if read_all or span.after is not None:
+            self._shelf.store([checkpoint_item(self._key, number, inputs, checkpoint)])
+        return fits
+
+    def _earlier_texts(self, location: str, number: int) -> Iterator[str]:
+        first = number
+        while self._open_files.get(first - 1) == location:
+            first -= 1
+        return (self._reload(earlier).text for earlier in range(first, number))
+
+    def _load(self, number: int) -> Checkpoint | None:
+        span = self._spans[number]
+        if number not in self._inputs:
+            self._inputs[number] = fingerprint(span, self._job)
+        return self._saved.load(self._key, span, self._inputs[number])
+
+    def _reload(self, number: int) -> Checkpoint:
+        if (checkpoint := self._load(number)) is None:
+            raise Failure(
+                f"something else changed {self._shelf.folder / STATE} meanwhile: run this again"
             )
-            # A label that reaches into the next file is kept for it.
-            edge = 1 if self._writer.is_labels else 0
-            analysis.unwritten = [
-                f for f in analysis.unwritten if (f.extent[edge] or 0) >= stop + edge
-            ]
-            analysis.files_written = index + 1
-        if finished and not analysis.errors:
-            self._checkpoints.save(self._recording, True)
-        elif not finished and time.monotonic() - self._saved_at > _CHECKPOINT_S:
-            self.suspend(analysis)
-
-    def suspend(self, analysis: Analysis) -> None:
-        if not analysis.errors:  # what could not be read is tried again next time
-            self._checkpoints.save(self._recording, analysis)
-        self._saved_at = time.monotonic()
-
-    def _result(self, placed: Placed) -> Path:
-        relative = Path(os.path.relpath(placed.file.path, self._root))
-        return self._folder / f"{relative}{self._writer.suffix}"
-
-    def _write(self, placed: Placed, findings: list[Finding]) -> None:
-        text = io.StringIO(newline="")
-        writer = self._writer(text, self._config)
-        for finding in findings:
-            start, end = finding.extent
-            inside = (max(start, placed.start), min(start if end is None else end, placed.end))
-            writer.write(
-                _row(
-                    self._narrator, finding, placed, *(seconds(at - placed.start) for at in inside)
-                )
-            )
-        path, content = self._result(placed), text.getvalue().encode(errors="backslashreplace")
-        if not (path.is_file() and path.read_bytes() == content):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as file:
-                file.write(content)
-
-
-def _row(narrator: Narrator, finding: Finding, placed: Placed, begin_s: float, end_s: float) -> Row:
-    offset_s = seconds(max(0, finding.extent[0] - placed.start))
-    return Row(
-        narrator.message(finding), placed.file.path, placed.file.rate, offset_s, begin_s, end_s
-    )
+        return checkpoint

@@ -1,5 +1,7 @@
 """What a recording's figure shows, gathered in memory that does not grow with the audio."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from hydroseg.dsp import RATE, Passage, Segment
@@ -26,8 +28,8 @@ class Picture:
         self.changes_s: list[float] = []
         self.passages_s: list[tuple[float, float]] = []
 
-    def add(self, columns: Columns | None, findings: list[Finding]) -> None:
-        if columns is not None:
+    def add(self, parts: Iterable[Columns], findings: Iterable[Finding]) -> None:
+        for columns in parts:
             where = slice(columns.first, columns.first + len(columns.power))
             self.density[where] += columns.density
             self.power[where] += columns.power

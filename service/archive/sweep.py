@@ -9,8 +9,7 @@ from hydroseg.dsp import FRAME_RATE, RATE, BetaSweep, sound_power
 
 from ..recordings.catalogue import Catalogue
 from ..settings.config import Config
-from .chunks import chunks_of, count_chunks
-from .pool import Mapper
+from .chunks import Mapper, chunks_of, count_chunks
 
 _STRETCH_FRAMES = 900 * FRAME_RATE
 _BAR = 30

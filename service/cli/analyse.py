@@ -19,7 +19,6 @@ from . import options as opt
 from .terminal import progress_bar
 
 _log = logging.getLogger(__name__)
-_ANALYSIS_SETTINGS = {"station", "channel", "band", "segmenter", "detector", "hydrophone"}
 
 
 class Format(StrEnum):
@@ -63,19 +62,24 @@ def segment(
     start_time: opt.StartTime = None,
     jobs: opt.Jobs = 1,
     scheduler: opt.Scheduler = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="List the recordings and their times, from headers alone.")
+    ] = False,
 ) -> None:
     """Find the segments and boat passages in recordings."""
+    from ..archive.analysis import Job
     from ..archive.batch import run_batch
     from ..archive.formats import WRITERS
     from ..archive.outputs import Folder, OneText
-    from ..archive.pool import chunk_mapper
+    from ..archive.pool import open_workers
     from ..recordings.catalogue import SUFFIXES
+    from ..recordings.overview import listing
     from ..settings.loading import load_config
 
     settings = load_config(
         config, channel=channel, segmenter={"beta": beta}, detector={"sensitivity": sensitivity}
     )
-    check_plot(plot)
+    check_plot(None if dry_run else plot)
     target = None if output in (None, "-") else Path(output or ".")
     ending = target.suffix.lower() if target else ""
     if ending in SUFFIXES:
@@ -85,21 +89,26 @@ def segment(
     writer = WRITERS[
         form or {".csv": "csv", ".json": "json", ".jsonl": "json"}.get(ending, "table")
     ]
-    catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
     with ExitStack() as stack:
-        mapper = stack.enter_context(chunk_mapper(jobs, scheduler))
-        stop = StopFlag(patient=False).on_signals()
+        stop = StopFlag(patient=False)
+        workers = stack.enter_context(open_workers(jobs, scheduler, stop))
+        catalogue = opt.open_catalogue(
+            paths, settings.channel, timezone, time_format, start_time, workers.spread
+        )
+        if dry_run:
+            for line in listing(catalogue):
+                print(line)
+            raise Exit(bool(catalogue.failures))
+        stop.on_signals()
         total_s = sum(recording.audio_s for recording in catalogue.recordings)
         advance = stack.enter_context(progress_bar("segmenting", total_s))
+        job = Job.of(settings, stretch, writer)
         sink: Folder | OneText
         if target is not None and _means_folder(str(output)):
-            target.mkdir(parents=True, exist_ok=True)
-            explicit = "max_segment_s" in settings.segmenter.model_fields_set
-            digest = f"{stretch} {explicit} {settings.model_dump_json(include=_ANALYSIS_SETTINGS)}"
-            sink = Folder(target, paths, writer, settings, digest)
+            sink = Folder(target, paths, job)
         else:
-            sink = OneText(_open_text(stack, target), writer, settings)
-        run_batch(catalogue, settings, stretch, sink, plot, mapper, advance, stop)
+            sink = OneText(_open_text(stack, target), job)
+        run_batch(catalogue, job, sink, plot, workers, advance)
     if target is not None:
         _log.info("the results are in %s", target)
     raise Exit(bool(catalogue.failures))
@@ -140,18 +149,18 @@ def calibrate(
 
 def _means_folder(output: str) -> bool:
     path = Path(output)
-    return path.is_dir() or output.endswith(os.sep) or not (path.suffix or path.exists())
+    return path.is_dir() or output.endswith((os.sep, "/")) or not (path.suffix or path.exists())
 
 
 def _open_text(stack: ExitStack, path: Path | None) -> TextIO:
+    from ..archive.results import as_text
+
     if path is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(newline="")  # or on Windows CSV would have empty lines
         return sys.stdout
     path.parent.mkdir(parents=True, exist_ok=True)
-    text = io.TextIOWrapper(
-        stack.enter_context(replacing(path)), "utf-8", "backslashreplace", newline=""
-    )
-    stack.callback(text.detach)
-    return text
+    return stack.enter_context(as_text(stack.enter_context(replacing(path))))
 
 
 def check_plot(path: Path | None) -> None:

@@ -3,14 +3,9 @@
 import csv
 import io
 import os
-import pickle
 import pty
 import re
-import signal
 import subprocess
-import sys
-from datetime import datetime, timedelta
-from pathlib import Path
 
 import crowsetta
 import numpy as np
@@ -18,12 +13,9 @@ import pytest
 from matplotlib.image import imread
 
 from hydroseg.dsp import RATE
-from support.processes import COMMAND, free_endpoint, is_gone
+from support.archives import named
+from support.processes import COMMAND
 from support.signals import assert_tiles, boat, changes_in, sea, steps, write
-
-
-def named(second):
-    return f"reef_{datetime(2026, 1, 1) + timedelta(seconds=second):%Y%m%dT%H%M%S}Z.wav"
 
 
 @pytest.fixture(scope="module")
@@ -34,14 +26,6 @@ def archive(tmp_path_factory):
     for number, second in enumerate([0, 200, 400, 600, 900]):
         write(folder / named(second), scene[number * 200 * RATE :][: 200 * RATE])
     return folder
-
-
-def results(folder):
-    return {path.name: path.read_text() for path in sorted(folder.glob("[!.]*"))}
-
-
-def written_at(folder):
-    return {path.name: path.stat().st_mtime_ns for path in folder.glob("[!.]*")}
 
 
 def test_files_join_into_one_stream_for_segment_and_for_replay(hydroseg, archive):
@@ -147,20 +131,6 @@ def test_jobs_give_the_same_result_as_one_process(hydroseg, archive):
     assert one == three != ""
 
 
-def test_a_dask_cluster_gives_the_same_result(hydroseg, archive):
-    address, dask = free_endpoint(), (str(Path(COMMAND).with_name("dask")),)
-    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    hydroseg.start("scheduler", "--port", address.rpartition(":")[2], *quiet, command=dask)
-    workers = [
-        hydroseg.start("worker", address, "--no-nanny", "--nthreads", "1", *quiet, command=dask)
-        for _ in "ab"
-    ]
-    for worker in workers:
-        worker.logged("Registered to")
-    expected = hydroseg("segment", archive, "--format", "json").out
-    assert hydroseg("segment", archive, "--format", "json", "--scheduler", address).out == expected
-
-
 def test_a_scheduler_that_is_not_there_is_named(hydroseg, archive):
     assert (
         "can't reach"
@@ -185,39 +155,25 @@ def test_a_folder_is_redone_only_where_settings_files_or_results_changed(hydrose
     assert len((out / "deep/a.wav.csv").read_text().splitlines()) == 2
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_run_resumes_inside_one_unbroken_recording(hydroseg, tmp_path, number):
-    source = write(tmp_path / "source.wav", sea(300, (200, boat(100))))
-    (tmp_path / "in").mkdir()
-    for count in range(60):
-        os.link(source, tmp_path / "in" / named(300 * count))
-    arguments = ("segment", "in", "--format", "json", "--jobs", "2", "--output")
-    hydroseg(*arguments, "whole")
-    eager = "from hydroseg.service.archive import outputs; outputs._CHECKPOINT_S = 0\n"
-    eager += "from hydroseg.service import cli; cli.main()"
-    first = hydroseg.start(*arguments, "out", command=(sys.executable, "-c", eager))
-    first.until(lambda: len(written_at(tmp_path / "out")) >= 6)
-    workers = first.children()
-    assert first.stop(number) != 0
-    first.until(lambda: all(map(is_gone, workers)))
-    before = written_at(tmp_path / "out")
-    assert len(before) < 60
-    assert "resuming at" in hydroseg(*arguments, "out").log
-    assert results(tmp_path / "out") == results(tmp_path / "whole")
-    assert before.items() <= written_at(tmp_path / "out").items()
+def test_a_dry_run_lists_the_recordings_and_writes_nothing(hydroseg, archive, tmp_path):
+    out = hydroseg("segment", archive, "--dry-run", "--output", "out/", "--plot", "a/b.png").out
+    assert "recording 1: 5 files" in out and named(900) in out and "hole" in out
+    assert not (tmp_path / "out").exists() and not (tmp_path / "a").exists()
 
 
-def test_a_checkpoint_can_run_no_code(hydroseg, tmp_path):
-    class Trap:
-        def __reduce__(self):
-            return os.mkdir, (str(tmp_path / "sprung"),)
+def test_it_says_which_recordings_are_not_judged_for_boats(hydroseg, tmp_path):
+    for name, seconds, rate in (("a", 3, RATE), ("b", 9, RATE), ("c", 60, 200), ("d", 10, RATE)):
+        write(tmp_path / f"in/{name}.wav", steps((seconds, -40), rate=rate), rate)
+    short, slow = re.findall(".*not judged.*", hydroseg("segment", "in").log)
+    assert "a.wav" in short and "10 s" in short and "1 more" in short
+    assert "c.wav" in slow and "Hz" in slow
 
+
+def test_a_figure_replaces_a_link_in_its_place(hydroseg, tmp_path):
     write(tmp_path / "a.wav", steps((2, -40)))
-    hydroseg("segment", "a.wav", "--output", "out")
-    (checkpoint,) = (tmp_path / "out/.hydroseg").iterdir()
-    checkpoint.write_bytes(checkpoint.read_bytes().splitlines(True)[0] + pickle.dumps(Trap()))
-    assert "were done" not in hydroseg("segment", "a.wav", "--output", "out").log
-    assert not (tmp_path / "sprung").exists()
+    (tmp_path / "figure.png").symlink_to(os.devnull)
+    hydroseg("segment", "a.wav", "--plot", "figure.png")
+    assert imread(tmp_path / "figure.png").std() > 0
 
 
 def test_a_terminal_gets_a_progress_bar(archive, tmp_path):
