@@ -26,6 +26,7 @@ _ATTEMPTS = 3
 # Ctrl-C reaches every process of the terminal, and it is for the first one to end the others.
 _START = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+    "signal.signal(signal.SIGTERM, signal.SIG_DFL)\n"
     f"from {__name__} import serve; serve()"
 )
 
@@ -47,7 +48,7 @@ class LocalPool:
         with self._lock:
             self._closed = True
         for worker in self._started:
-            worker.kill()
+            worker.terminate()
         self._threads.shutdown(cancel_futures=True)
         for worker in self._started:
             _clear_away(worker)
@@ -90,7 +91,7 @@ class LocalPool:
 
 
 def _clear_away(worker: subprocess.Popen[bytes]) -> None:
-    worker.kill()
+    worker.terminate()
     with suppress(OSError), worker:  # which closes its pipes, and waits for it
         pass
 
