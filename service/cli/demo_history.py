@@ -56,7 +56,7 @@ def _past(name: str, began_at: float, rng: random.Random) -> Iterator[Message]:
             end_s, excess_db = at_s + rng.uniform(90, 400), rng.uniform(8, 20)
             reason = f"a made-up boat, {excess_db:.0f} dB over background"
             passage = {"alert_id": f"{name}-{at_s:.0f}", "state": "end", "raised_s": end_s}
-            yield Alert(**fields(at_s, end_s) | passage, reason=reason)
+            yield Alert(**fields(at_s, end_s) | passage, reason=reason, late_s=_PAST_S - end_s)
             level_dbfs += excess_db
         elif rng.random() < 0.004:
             end_s = min(at_s + rng.uniform(3, 12) * step_s, _PAST_S)

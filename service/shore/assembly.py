@@ -15,7 +15,7 @@ from ..system.systemd import notify
 from .health import Health
 from .intake import roster
 from .intake.keeper import Keeper
-from .intake.line import Line
+from .intake.line import Line, trusted_keys
 from .local_time import LocalTime
 from .metrics import Metrics
 from .paging.apprise_channel import AppriseChannel
@@ -23,6 +23,7 @@ from .paging.channel import Channel
 from .paging.courier import Courier
 from .paging.mqtt import MqttChannel
 from .paging.pager import Pager
+from .paging.stopgap import Stopgap
 from .paging.watch import Watch
 from .paging.wording import Wording
 from .store import outbox, retention, stations
@@ -51,13 +52,14 @@ class Shore:
             metrics, wording = Metrics(), Wording(local, config.public_url or web.url)
             channels = self._channels(wording)
             self._pager = pager = Pager(config, channels)
-            self.keeper = Keeper(database, pager)
-            self._line = Line(config, database, self.keeper, metrics)
+            self.keeper = Keeper(database, pager, trusted_keys(config))
+            couriers = [Courier(channel, database, metrics) for channel in channels]
+            stopgap = Stopgap(config, database, couriers)
+            self._line = Line(config, database, self.keeper, stopgap, metrics)
             stack.callback(self._line.close)
             self.accepting = self._line.accepting
             self._enrol(channels)
             self._watch = Watch(config, database, pager, local)
-            couriers = [Courier(channel, database, metrics) for channel in channels]
             self._health = health = Health(config, database, couriers, self._mqtt)
             metrics.measure_with(health.gauges)
             if self._mqtt is not None:

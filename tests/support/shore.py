@@ -5,12 +5,12 @@ import itertools
 import json
 import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from datetime import UTC, datetime
 
 import requests
 
-from hydroseg.protocols import Alert, Arrival, Segment, Status
+from hydroseg.protocols import LATE_S, Alert, Arrival, Segment, Status
 from hydroseg.service.settings.shore import ShoreConfig
 from hydroseg.service.shore.assembly import Shore
 from hydroseg.service.shore.intake.keeper import Keeper
@@ -66,8 +66,17 @@ def status(station="reef", **fields):
     return Status(**_envelope(station) | {"level_dbfs": -50} | fields)
 
 
-def arrivals(*messages, endpoint=None):
-    return [Arrival(each.station, each, "place", '{"v": 1}', endpoint) for each in messages]
+def _aged(message, now):
+    """With `late_s`, as the receiver would give it."""
+    if message.kind != "alert" or message.late_s is not None or not message.start_time:
+        return message
+    age_s = now - message.start_time.timestamp() - (message.raised_s - message.start_s)
+    return message.model_copy(update={"late_s": age_s if LATE_S <= age_s < 1e12 else None})
+
+
+def arrivals(*messages, endpoint=None, now=None):
+    aged = (_aged(each, now or time.time()) for each in messages)
+    return [Arrival(each.station, each, "place", '{"v": 1}', endpoint) for each in aged]
 
 
 class Ashore:
@@ -80,7 +89,7 @@ class Ashore:
         self.keeper = Keeper(self.database, self.pager)
 
     def keep(self, *messages, now=None, endpoint=None):
-        self.keeper.keep(arrivals(*messages, endpoint=endpoint), now or time.time())
+        self.keeper.keep(arrivals(*messages, endpoint=endpoint, now=now), now or time.time())
 
     def read(self, query, *arguments):
         with self.database.reading() as db:
@@ -88,13 +97,6 @@ class Ashore:
 
     def close(self):
         self.database.close()
-
-
-def stock(folder, *messages, now=None):
-    """Put messages into a store before its shore starts."""
-    folder.mkdir(exist_ok=True)
-    with closing(Ashore(folder)) as ashore:
-        ashore.keep(*messages, now=now)
 
 
 class Client(requests.Session):
@@ -129,7 +131,7 @@ class ThreadShore(Client):
         self._thread.start()
 
     def keep(self, *messages, now=None):
-        self.shore.keeper.keep(arrivals(*messages), now or time.time())
+        self.shore.keeper.keep(arrivals(*messages, now=now), now or time.time())
 
     def close(self):
         super().close()

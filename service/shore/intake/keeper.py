@@ -1,97 +1,109 @@
 """Put messages into the store. An alert, its pages and our place are one transaction."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Collection, Sequence
 from sqlite3 import Connection
 
 from hydroseg.protocols import Alert, Arrival, Gap, Segment, Status
 
 from ..paging.pager import Pager
-from ..store import alerts, likeness, slots, stations, tiles
+from ..store import alerts, likeness, runs, slots, stations, tiles
 from ..store.database import Database
-from ..store.stations import Station
-from . import roster
+from ..store.runs import Run
+from ..store.stations import DEAFNESS, Station
+from . import clocks, roster
+from .clocks import length
 
-_DAY_S = 86_400.0
-_LONGEST_S = 400 * _DAY_S  # of anything that a station tells of
-# A heartbeat may be slow to come, but never early. So a clock that seems behind gets more doubt.
-_AHEAD_S, _BEHIND_S = 300.0, _DAY_S
+_LONGEST_SPREAD_S = 31 * 86_400.0
 
 
 class Keeper:
-    def __init__(self, database: Database, pager: Pager) -> None:
-        self._database, self._pager = database, pager
+    def __init__(self, database: Database, pager: Pager, keys: Collection[str] = ()) -> None:
+        """`keys` are the stations' public keys."""
+        self._database, self._pager, self._keys = database, pager, keys
 
     def places(self) -> dict[str, str]:
         with self._database.reading() as db:
             return dict(map(tuple, db.execute("SELECT key, place FROM places")))
 
-    def keep(self, arrivals: Sequence[Arrival], now: float) -> None:
-        """Raises NotKept."""
-        has_events = any(arrival.message.kind != "status" for arrival in arrivals)
-        with self._database.writing(durable=has_events) as db:
-            for arrival in arrivals:
-                station, message = roster.identify(db, arrival), arrival.message
-                stations.update(db, station.id, heard_at=now, retired=False)
+    def keep(
+        self, arrivals: Sequence[Arrival], now: float, read_at: Sequence[float] | None = None
+    ) -> None:
+        """`read_at` is when each came, if they have waited for the disk. Raises NotKept."""
+        kinds = {arrival.message.kind for arrival in arrivals}
+        timed = zip(arrivals, read_at or [now] * len(arrivals), strict=True)
+        with self._database.writing(durable=kinds != {"status"}, news="alert" in kinds) as db:
+            for arrival, came_at in timed:
+                station, message = (
+                    roster.identify(db, arrival, self._keys, came_at),
+                    arrival.message,
+                )
+                stations.update(db, station.id, heard_at=came_at, retired=False)
                 if isinstance(message, Status):
-                    _keep_status(db, station, message, now)
+                    _keep_status(db, station, message, came_at)
                 elif isinstance(message, Alert):
-                    self._keep_alert(db, station, message, now)
+                    self._keep_alert(db, station, message, came_at, now)
                 else:
-                    _keep_tile(db, station, message, now)
+                    _keep_tile(db, station, message, came_at)
             places = {arrival.place_key: arrival.place for arrival in arrivals}
             db.executemany("INSERT OR REPLACE INTO places VALUES (?,?)", places.items())
 
-    def _keep_alert(self, db: Connection, station: Station, alert: Alert, now: float) -> None:
-        decided_s = _length(alert.start_s, alert.raised_s)
-        start_at = _when(station, alert.stream, alert.start_time, now) or now - decided_s
+    def _keep_alert(
+        self, db: Connection, station: Station, alert: Alert, came_at: float, now: float
+    ) -> None:
+        decided_s = length(alert.start_s, alert.raised_s)
+        run = runs.get(db, station.id, alert.stream)
+        start_at = clocks.start_of(alert, station, run, came_at) or came_at - decided_s
         end_at = None
         if alert.state == "end":
-            end_at = start_at + _length(alert.start_s, alert.end_s or alert.raised_s)
+            end_at = start_at + length(alert.start_s, alert.end_s or alert.raised_s)
         stations.note_boat(db, station.id, alert)
         times = alerts.Times(start_at, start_at + decided_s, end_at)
         if (passage := alerts.keep(db, station, alert, times, now)) is None:
             return
         like_rejected = likeness.is_like_rejected(db, passage)
-        paging = self._pager.boat(db, station, passage, like_rejected, now)
+        known_at = came_at - _lateness_s(alert, times, came_at)
+        paging = self._pager.boat(db, station, passage, like_rejected, known_at, now)
         alerts.update(db, passage.id, like_rejected=like_rejected, paging=paging)
 
 
+def _lateness_s(alert: Alert, times: alerts.Times, came_at: float) -> float:
+    if alert.source != "live":
+        return 0.0
+    late_s = length(0, alert.late_s or 0.0)
+    if abs(came_at - times.raised_at - late_s) > 2 * clocks.WRONG_S:  # its clock has stepped since
+        late_s = length(times.raised_at, came_at)
+    # An end that comes first stands for the start that we should have had.
+    return late_s + (times.raised_at - times.start_at if alert.state == "end" else 0.0)
+
+
 def _keep_tile(db: Connection, station: Station, tile: Segment | Gap, now: float) -> None:
-    length_s = _length(tile.start_s, tile.end_s)
-    start_at = _when(station, tile.stream, tile.start_time, now) or now - length_s
+    length_s, run = length(tile.start_s, tile.end_s), runs.get(db, station.id, tile.stream)
+    start_at = clocks.start_of(tile, station, run, now) or now - length_s
     tiles.keep(db, station, tile, start_at, start_at + length_s, now)
 
 
 def _keep_status(db: Connection, station: Station, status: Status, now: float) -> None:
-    error_s = status.time.timestamp() - now if status.time and status.source == "live" else 0.0
-    stations.update(
-        db,
-        station.id,
-        status=status.model_dump_json(),
-        status_at=now,
-        clock_error_s=0.0 if -_BEHIND_S < error_s < _AHEAD_S else error_s,
-    )
+    before = runs.get(db, station.id, status.stream)
+    runs.keep(db, station.id, status.stream, run := clocks.read(status, before, now))
+    body = status.model_dump_json()
+    stations.update(db, station.id, status=body, status_at=now, clock_error_s=run.clock_error_s)
     stations.note_boat(db, station.id, status)
     # A replay's segments lie at the time of the recording, and its heartbeats would count it twice.
-    if status.listened_s is None or not (status.source == "live" or status.thrifty):
+    if status.source == "live" or status.thrifty:
+        _count_listening(db, station, status, before, run)
+
+
+def _count_listening(
+    db: Connection, station: Station, status: Status, before: Run | None, run: Run
+) -> None:
+    listened_s = length(before.listened_s if before else 0, run.listened_s)
+    lasted_s = max(length(before.position_s if before else 0, run.position_s), listened_s)
+    if not listened_s:
         return
-    last = station.status if station.status and station.status.stream == status.stream else None
-    listened_s = _length((last and last.listened_s) or 0.0, status.listened_s)
-    lasted_s = max(_length((last and last.position_s) or 0.0, status.position_s or 0.0), listened_s)
-    slots.add(db, station, "heartbeats", now - lasted_s, now, listened_s, status.level_dbfs)
-
-
-def _length(start_s: float, end_s: float) -> float:
-    return min(max(end_s - start_s, 0.0), _LONGEST_S)
-
-
-def _when(station: Station, stream: str, time: datetime | None, now: float) -> float | None:
-    """A station's time by our clock, or None where it is unknown or can't be."""
-    if time is None:
-        return None
-    when = time.timestamp()
-    if station.status is not None and station.status.stream == stream:
-        # Unless the event is from before the clock went wrong.
-        when = min(when, when - station.clock_error_s, key=lambda guess: abs(now - guess))
-    return when if _DAY_S < when < now + _DAY_S else None
+    spread_s, is_brief = min(lasted_s, _LONGEST_SPREAD_S), lasted_s <= slots.SLOT_S
+    stretch = (run.sent_at - spread_s, run.sent_at, listened_s * spread_s / lasted_s)
+    # After an outage the segments will tell just when it listened, if they are to come.
+    if is_brief or status.thrifty:
+        slots.add(db, station, "heartbeats", *stretch, status.level_dbfs)
+    if status.problems.keys() & DEAFNESS and (is_brief or station.problems.keys() & DEAFNESS):
+        slots.add(db, station, "deaf", *stretch, None)

@@ -2,14 +2,14 @@
 
 import logging
 import time
-from contextlib import suppress
 from pathlib import Path
 
-from hydroseg.protocols import Receiver, Sound
+from hydroseg.protocols import Arrival, Receiver, Sound, load_public_key
 
 from ...errors import Failure, UsageError, cause
 from ...settings.shore import ShoreConfig
 from ..metrics import Metrics
+from ..paging.stopgap import Stopgap
 from ..store import alerts, sounds, stations
 from ..store.database import Database, NotKept
 from .keeper import Keeper
@@ -22,9 +22,18 @@ class Line:
     """One thread turns it."""
 
     def __init__(
-        self, config: ShoreConfig, database: Database, keeper: Keeper, metrics: Metrics
+        self,
+        config: ShoreConfig,
+        database: Database,
+        keeper: Keeper,
+        stopgap: Stopgap,
+        metrics: Metrics,
     ) -> None:
         self._database, self._keeper, self._metrics = database, keeper, metrics
+        self._stopgap = stopgap
+        self._waiting: dict[
+            int, tuple[Arrival, float]
+        ] = {}  # for the disk, by id(), and since when
         self._receiver = _open(config, keeper.places())
         self._unkept: dict[tuple[str, str, bool], Sound] = {}
         self._retry_at, self._seen_revision, self._refused = 0.0, -1, 0
@@ -34,15 +43,7 @@ class Line:
 
     def turn(self, timeout_s: float) -> None:
         if arrivals := self._receiver.receive(timeout_s):
-            with suppress(NotKept):  # then the receiver offers them again
-                # Asked for first, since a kill after the keeping would leave nobody to ask.
-                for arrival in arrivals:
-                    if arrival.message.kind == "alert" and arrival.message.clip:
-                        self._ask_for_preview(arrival.station, arrival.message.clip)
-                self._keeper.keep(arrivals, time.time())
-                self._receiver.acknowledge(arrivals)
-                for arrival in arrivals:
-                    self._metrics.messages.labels(arrival.message.kind).inc()
+            self._keep(arrivals, time.time())
         if more := self._receiver.refused - self._refused:
             self._refused += more
             self._metrics.refused.labels("message").inc(more)
@@ -57,6 +58,25 @@ class Line:
 
     def close(self) -> None:
         self._receiver.close()
+
+    def _keep(self, arrivals: list[Arrival], now: float) -> None:
+        fresh = [each for each in arrivals if id(each) not in self._waiting]
+        waiting = {id(each): self._waiting.get(id(each), (each, now)) for each in arrivals}
+        # Asked for first, since a kill after the keeping would leave nobody to ask.
+        for arrival in arrivals:
+            if arrival.message.kind == "alert" and arrival.message.clip:
+                self._ask_for_preview(arrival.station, arrival.message.clip)
+        try:
+            self._keeper.keep(arrivals, now, [read_at for _, read_at in waiting.values()])
+        except NotKept:  # the receiver offers them again
+            self._waiting = waiting
+            for arrival in fresh:
+                self._stopgap.tell(arrival, now)
+            return
+        self._waiting = {}
+        self._receiver.acknowledge(arrivals)
+        for arrival in arrivals:
+            self._metrics.messages.labels(arrival.message.kind).inc()
 
     def _ask_for_preview(self, origin: str, clip: str) -> None:
         with self._database.reading() as db:
@@ -97,6 +117,14 @@ class Line:
             except OSError as error:
                 _log.warning("can't take in the sound %s: %s", sound.clip, cause(error))
             del self._unkept[key]
+
+
+def trusted_keys(config: ShoreConfig) -> set[str]:
+    files = (*config.security.allowed_stations, *config.security.station_keys)
+    try:
+        return {load_public_key(file).decode() for file in files}
+    except ValueError as error:
+        raise UsageError(str(error)) from None
 
 
 def _open(config: ShoreConfig, places: dict[str, str]) -> Receiver:

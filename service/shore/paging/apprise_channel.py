@@ -15,6 +15,7 @@ from ..store.outbox import News
 from .channel import NotSent
 from .wording import Wording
 
+_log = logging.getLogger(__name__)
 _TYPES = {
     "boat": apprise.NotifyType.WARNING,
     "trouble": apprise.NotifyType.FAILURE,
@@ -66,18 +67,20 @@ class AppriseChannel:
             secret, url.get_secret_value().encode(errors="replace"), "sha256"
         ).hex()
         self.name = f"{service.service_name} {number}"
+        if len(service) > 1:
+            _log.warning(
+                "%s has several recipients. While one of them fails, each retry goes to the "
+                "others too: give each a URL of its own",
+                self.name,
+            )
 
     def send(self, news: Sequence[News]) -> None:
         title, body = self._wording(news, time.time())
         said: list[str] = []
         _said.set(said)
-        try:
-            kind = _TYPES["boat" if any(each.kind == "boat" for each in news) else news[-1].kind]
-            # Named as text, so that it is escaped for the services that take HTML or Markdown.
-            sent = self._apprise.notify(body, title, kind, apprise.NotifyFormat.TEXT)
-        except Exception as error:  # of any of a hundred plugins
-            raise NotSent(f"Apprise failed with {type(error).__name__}") from None
-        if not sent:
+        kind = _TYPES["boat" if any(each.kind == "boat" for each in news) else news[-1].kind]
+        # Named as text, so that it is escaped for the services that take HTML or Markdown.
+        if not self._apprise.notify(body, title, kind, apprise.NotifyFormat.TEXT):
             raise NotSent(_cause("\n".join(said).lower()))
 
 

@@ -12,7 +12,7 @@ from ..store import outbox
 from ..store.database import Database, NotKept
 from ..store.outbox import ChannelRecord, News, Waiting
 from .channel import Channel, NotSent
-from .wording import LATE_S
+from .wording import STALE_S
 
 _log = logging.getLogger(__name__)
 _FIRST_RETRY_S, _SLOWEST_RETRY_S = 1.0, 60.0
@@ -30,7 +30,7 @@ class Courier:
         )
         self._changed, self._closing = database.changes(), False
         self._unnoted: set[int] = set()  # sent, while the disk was too full to say so
-        self._unstored: deque[News] = deque(maxlen=10)
+        self._unstored: deque[News] = deque(maxlen=20)
         self._retry_at, self._pause_s, self._tried_up_to = 0.0, 0.0, 0
         self._thread = threading.Thread(target=self._work, name=channel.name, daemon=True)
 
@@ -40,6 +40,7 @@ class Courier:
     def hand(self, news: News) -> None:
         """Send news that the outbox can't take, such as that the disk is full."""
         self._unstored.append(news)
+        self._retry_at = 0.0
         self._changed.set()
 
     def record(self) -> ChannelRecord:
@@ -96,7 +97,7 @@ class Courier:
         fresh = [
             each
             for each in waiting
-            if each.hold is None and each.id > self._tried_up_to and now - each.made_at < LATE_S
+            if each.hold is None and each.id > self._tried_up_to and now - each.made_at < STALE_S
         ]
         if boats := [each for each in fresh if each.news.kind == "boat"]:
             return boats if len(boats) > _SINGLY else boats[:1]
@@ -105,7 +106,10 @@ class Courier:
     def _send(self, news: list[News]) -> bool:
         try:
             self.channel.send(news)
-        except NotSent as error:
+        except Exception as fault:  # a courier that died would never say so
+            error = (
+                fault if isinstance(fault, NotSent) else f"it failed with {type(fault).__name__}"
+            )
             self._failed.inc()
             if not self._pause_s:
                 _log.warning("%s fails, and will be tried again: %s", self.channel.name, error)

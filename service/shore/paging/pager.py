@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from sqlite3 import Connection
 
-from hydroseg.protocols import printable
+from hydroseg.protocols import Alert, printable
 
 from ...settings.shore import ShoreConfig
 from ..store import outbox, stations
@@ -11,7 +11,7 @@ from ..store.alerts import Passage
 from ..store.outbox import Hold, News
 from ..store.stations import Station
 from .channel import Channel
-from .wording import LATE_S
+from .wording import STALE_S
 
 _LONGEST_HOLD = 20  # times `backlog_s`, for a backlog that keeps on coming
 _LONGEST_REASON = 300
@@ -26,7 +26,13 @@ class Pager:
         return self._replays or not station.is_replay
 
     def boat(
-        self, db: Connection, station: Station, passage: Passage, like_rejected: bool, now: float
+        self,
+        db: Connection,
+        station: Station,
+        passage: Passage,
+        like_rejected: bool,
+        known_at: float,
+        now: float,
     ) -> str:
         """Page a new passage. Returns `paged`, `cooldown`, or why nobody is."""
         if not self.covers(station):
@@ -37,20 +43,19 @@ class Pager:
             return "like_rejected"
         if not self._channels:
             return "no_channel"
-        late_s = _lateness_s(passage)
         news = News(
             kind="boat",
             station_id=station.id,
             station=station.name,
             replay=station.is_replay,
             happened_at=passage.start_at,
-            known_at=now - late_s,
-            text=printable(passage.message.reason or "")[:_LONGEST_REASON],
+            known_at=known_at,
+            text=why(passage.message),
             path=passage.path,
             alert_id=passage.alert_id,
             like_rejected=like_rejected,
         )
-        if late_s >= LATE_S:  # more are likely on their way, and all make one summary
+        if now - known_at >= STALE_S:  # more are likely on their way, and all make one summary
             wait_s = self._settings.backlog_s
             self.post(db, news, now, "late", now + wait_s)
             outbox.hold_late(db, now, wait_s, _LONGEST_HOLD * wait_s)
@@ -83,8 +88,5 @@ class Pager:
         )
 
 
-def _lateness_s(passage: Passage) -> float:
-    alert = passage.message
-    # An end that comes first stands for the start that we should have had.
-    missed = alert.state == "end" and alert.source == "live"
-    return (alert.late_s or 0.0) + (passage.raised_at - passage.start_at if missed else 0.0)
+def why(alert: Alert) -> str:
+    return printable(alert.reason or "")[:_LONGEST_REASON]

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hydroseg.protocols import LATE_S
+
 from ..local_time import LocalTime, duration
 from ..store.outbox import News
 
-LATE_S = 60.0
+STALE_S = 60.0
+"""News that is older is part of a backlog."""
 _LISTED = 8
 _LIKE_REJECTED = "It sounds like alerts that were judged no boat."
+_UNSAVED = "The shore can't save it, so it is not on the page yet."
 
 
 class Text(NamedTuple):
@@ -41,6 +45,8 @@ class Wording:
             lines.append(f"Why: {news.text}." if news.kind == "boat" else news.text)
         if news.like_rejected:
             lines.append(_LIKE_REJECTED)
+        if news.unsaved:
+            lines.append(_UNSAVED)
         return Text(title, "\n".join([*lines, self.link(news)]))
 
     def _summary(self, news: Sequence[News], now: float) -> Text:
@@ -53,8 +59,7 @@ class Wording:
             where = next(iter(places)) if len(places) == 1 else f"{len(places)} stations"
             parts.append(f"{len(boats)} boat alert{'s' * (len(boats) > 1)} at {where}")
         if changes:
-            many = f"news of {len(changes)} stations"
-            parts.append(_headline(changes[0]) if len(changes) == 1 else many)
+            parts.append(_headline(changes[0]) if len(changes) == 1 else _in_all(changes))
         title = ", and ".join(parts)
         lines = [f"Summary: {title}."]
         if (late_s := now - min(each.known_at for each in news)) >= LATE_S:
@@ -69,6 +74,13 @@ class Wording:
         return Text(
             f"Summary: {title}", "\n".join([*lines, self.url + ("/alerts" if boats else "/")])
         )
+
+
+def _in_all(changes: Sequence[News]) -> str:
+    if all(each.headline == "is back" for each in changes):
+        return f"{len(changes)} stations are back"
+    worse = all(each.kind == "trouble" for each in changes)
+    return f"{'trouble at' if worse else 'news of'} {len(changes)} stations"
 
 
 def _station(news: News) -> str:

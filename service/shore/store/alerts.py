@@ -121,7 +121,7 @@ def keep(
         return get(db, alert_id)
     if alert.state == "end" and known.message.state == "start":
         end_at = known.start_at + (times.end_at or times.start_at) - times.start_at
-        update(db, known.id, end_at=end_at, body=body)
+        update(db, known.id, end_at=end_at, body=body, clip_name=known.clip_name or clip)
     if alert.state != known.message.state:
         update(db, known.id, last_fingerprint=alert.fingerprint)
     return None

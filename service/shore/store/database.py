@@ -34,7 +34,7 @@ class Database:
         self.damaged = False
         """Once it is, `close` sets the file aside, so that the next start works."""
         self.revision = 0
-        """Goes up with each durable change."""
+        """Goes up with each change that is news."""
         self._listeners: list[threading.Event] = []
         try:
             try:
@@ -50,10 +50,11 @@ class Database:
             raise Failure(f"can't open {self._path}: {cause(error)}; {advice}") from None
 
     @contextmanager
-    def writing(self, durable: bool = True) -> Iterator[sqlite3.Connection]:
+    def writing(self, durable: bool = True, news: bool = True) -> Iterator[sqlite3.Connection]:
         """One transaction. Raises NotKept.
 
         One that is not `durable` spares the disk a sync, and a power cut may take it back.
+        One that is durable and `news` wakes the couriers, and makes open pages load afresh.
         """
         with self._lock:
             writer = self._writer
@@ -74,9 +75,10 @@ class Database:
                 with suppress(sqlite3.Error):
                     writer.rollback()
             if durable and writer.total_changes > before:
-                self.revision += 1
-                for listener in self._listeners:
-                    listener.set()
+                if news:
+                    self.revision += 1
+                    for listener in self._listeners:
+                        listener.set()
                 if self.problem is not None:
                     _log.info("the store can be written again")
                 self.problem = None
@@ -97,7 +99,7 @@ class Database:
             self._idle_readers.put(reader)
 
     def changes(self) -> threading.Event:
-        """A new event, which every durable change sets."""
+        """A new event, which every change that is news sets."""
         self._listeners.append(event := threading.Event())
         return event
 

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel
 
 Hold = Literal["late", "cooldown"]
+_ALERT_ID = "json_extract(body, '$.alert_id')"
 
 
 class News(BaseModel):
@@ -25,6 +26,8 @@ class News(BaseModel):
     path: str = "/"
     alert_id: str | None = None
     like_rejected: bool = False
+    unsaved: bool = False
+    """Of a boat that the store could not take."""
 
 
 class Waiting(NamedTuple):
@@ -77,9 +80,15 @@ def hold_late(db: Connection, now: float, more_s: float, longest_s: float) -> No
     )
 
 
-def drop_held(db: Connection, station: int, now: float) -> None:
+def drop_held(db: Connection, station: int, now: float) -> set[str]:
+    """Returns the ids of their alerts."""
     query = "DELETE FROM outbox WHERE station = ? AND hold IS NOT NULL AND due_at > ?"
-    db.execute(query, (station, now))
+    return {row[0] for row in db.execute(f"{query} RETURNING {_ALERT_ID}", (station, now))}
+
+
+def has_alert(db: Connection, alert_id: str) -> bool:
+    query = f"SELECT EXISTS (SELECT 1 FROM outbox WHERE {_ALERT_ID} = ?)"
+    return bool(db.execute(query, (alert_id,)).fetchone()[0])
 
 
 def due(db: Connection, channel: str, now: float) -> list[Waiting]:

@@ -14,11 +14,12 @@ _BATCH = 500  # rows in one transaction, so that an alert never waits long for t
 def prune(database: Database, settings: RetentionSettings, now: float) -> bool:
     """Do one short step. Returns whether there may be more to do. Raises NotKept."""
     alerts_before = now - settings.alerts_days * _DAY_S
+    tiles_before = now - settings.segments_days * _DAY_S
     with database.writing(durable=False) as db:
         dropped = db.execute(
             "DELETE FROM tiles WHERE id IN (SELECT id FROM tiles ORDER BY id LIMIT ?)"
             " AND kept_at < ?",
-            (_BATCH, now - settings.segments_days * _DAY_S),
+            (_BATCH, tiles_before),
         ).rowcount
         dropped += db.execute(
             "DELETE FROM alerts WHERE id IN (SELECT id FROM alerts WHERE kept_at < ? LIMIT ?)",
@@ -30,6 +31,7 @@ def prune(database: Database, settings: RetentionSettings, now: float) -> bool:
             " (SELECT 0 UNION SELECT id FROM stations WHERE source = 'live')",
             (alerts_before // SLOT_S,),
         )
+        db.execute("DELETE FROM runs WHERE heard_at < ?", (tiles_before,))
         db.execute("DELETE FROM ended_sessions WHERE expires_at < ?", (now,))
         dropped += _trim_sounds(db, settings.sounds_mb * 1e6)
         spare_pages = db.execute("PRAGMA freelist_count").fetchone()[0]

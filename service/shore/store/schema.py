@@ -25,6 +25,24 @@ CREATE TABLE stations (
     retired INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX stations_by_origin ON stations (origin);
+CREATE TABLE journals (          -- each that a station has had, in the order that we met them
+    id INTEGER PRIMARY KEY,
+    station INTEGER NOT NULL,
+    journal TEXT NOT NULL,
+    UNIQUE (journal, station)
+);
+CREATE TABLE runs (              -- the fields of runs.Run
+    station INTEGER NOT NULL,
+    stream TEXT NOT NULL,
+    heard_at REAL NOT NULL,
+    sent_at REAL NOT NULL,
+    uptime_s REAL,
+    position_s REAL NOT NULL,
+    listened_s REAL NOT NULL,
+    clock_error_s REAL NOT NULL,
+    zero_at REAL,
+    PRIMARY KEY (station, stream)
+) WITHOUT ROWID;
 CREATE TABLE places (key TEXT PRIMARY KEY, place TEXT NOT NULL); -- the receiver's own
 CREATE TABLE tiles (             -- segments and gaps
     id INTEGER PRIMARY KEY,
@@ -46,6 +64,7 @@ CREATE TABLE slots (             -- sums by the quarter of an hour, which outliv
     segments_energy REAL NOT NULL,
     heartbeats_s REAL NOT NULL,
     heartbeats_energy REAL NOT NULL,
+    deaf_s REAL NOT NULL,
     PRIMARY KEY (station, slot)
 ) WITHOUT ROWID;
 CREATE TABLE alerts (            -- one row for a passage

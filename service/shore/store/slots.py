@@ -2,25 +2,29 @@
 
 Every time zone's hours begin on a slot's edge. Segments and heartbeats both tell of the same time,
 and a thrifty station sends only the second, so each has its own sum and the larger one counts.
+Time in which a station was deaf is taken off: it had audio, but would have heard no boat.
 """
 
 import math
 from sqlite3 import Connection
-from typing import Literal
+from typing import Literal, get_args
 
 from .stations import Station
+
+Witness = Literal["segments", "heartbeats", "deaf"]
 
 SLOT_S = 900
 TOGETHER = {"live": 0, "replay": -1}
 """In place of a station's id, for the sums over all stations of a source."""
-_LISTENED = "max(segments_s, heartbeats_s)"
+_LISTENED = "max(max(segments_s, heartbeats_s) - deaf_s, 0)"
 _ADD = """
-INSERT INTO slots VALUES (?,?,?,?,?,?) ON CONFLICT DO UPDATE SET
+INSERT INTO slots VALUES (?,?,?,?,?,?,?) ON CONFLICT DO UPDATE SET
     segments_s = segments_s + excluded.segments_s,
     segments_energy = segments_energy + excluded.segments_energy,
     heartbeats_s = heartbeats_s + excluded.heartbeats_s,
-    heartbeats_energy = heartbeats_energy + excluded.heartbeats_energy
-RETURNING segments_s, heartbeats_s
+    heartbeats_energy = heartbeats_energy + excluded.heartbeats_energy,
+    deaf_s = deaf_s + excluded.deaf_s
+RETURNING segments_s, heartbeats_s, deaf_s
 """
 
 
@@ -31,24 +35,29 @@ def plausible(level_dbfs: float) -> float:
 def add(
     db: Connection,
     station: Station,
-    witness: Literal["segments", "heartbeats"],
+    witness: Witness,
     start_at: float,
     end_at: float,
     listened_s: float,
     level_dbfs: float | None,
 ) -> None:
-    """Spread `listened_s` evenly over a stretch of time."""
-    if end_at <= start_at or listened_s <= 0:
+    """Spread `listened_s` evenly over a stretch of time. Less than 0 takes it back."""
+    if end_at <= start_at:
         return
     power = 0.0 if level_dbfs is None else 10 ** (plausible(level_dbfs) / 10)
     for slot in range(int(start_at // SLOT_S), math.ceil(end_at / SLOT_S)):
         inside_s = min(end_at, (slot + 1) * SLOT_S) - max(start_at, slot * SLOT_S)
         share_s = listened_s * inside_s / (end_at - start_at)
-        segments_s, heartbeats_s = (share_s, 0.0) if witness == "segments" else (0.0, share_s)
-        row = (station.id, slot, segments_s, segments_s * power, heartbeats_s, heartbeats_s * power)
+        segments_s, beats_s, deaf_s = (share_s * (witness == each) for each in get_args(Witness))
+        row = (station.id, slot, segments_s, segments_s * power, beats_s, beats_s * power, deaf_s)
         after = db.execute(_ADD, row).fetchall()[0]
-        gained_s = max(after) - max(after[0] - segments_s, after[1] - heartbeats_s)
-        db.execute(_ADD, (TOGETHER[station.source], slot, gained_s, 0, 0, 0)).fetchall()
+        before = (after[0] - segments_s, after[1] - beats_s, after[2] - deaf_s)
+        gained_s = _listened(*after) - _listened(*before)
+        db.execute(_ADD, (TOGETHER[station.source], slot, gained_s, 0, 0, 0, 0)).fetchall()
+
+
+def _listened(segments_s: float, heartbeats_s: float, deaf_s: float) -> float:
+    return max(max(segments_s, heartbeats_s) - deaf_s, 0.0)
 
 
 def listened(db: Connection, station: int, since: float, until: float) -> dict[int, float]:
@@ -65,11 +74,17 @@ def levels(
     cursor.row_factory = None
     query = f"""
         SELECT slot, {_LISTENED},
-            iif(segments_s > 0, segments_energy / segments_s, heartbeats_energy / heartbeats_s)
-        FROM slots WHERE station = ? AND slot >= ? AND slot < ?
-            AND segments_energy + heartbeats_energy > 0
+            iif(segments_s > 0.1, segments_energy / segments_s, heartbeats_energy / heartbeats_s)
+            AS power
+        FROM slots WHERE station = ? AND slot >= ? AND slot < ? AND {_LISTENED} > 0.1 AND power > 0
     """
     return cursor.execute(query, (station, since // SLOT_S, until / SLOT_S)).fetchall()
+
+
+def mostly_deaf(db: Connection, station: int, since: float, until: float) -> set[int]:
+    query = "SELECT slot FROM slots WHERE station = ? AND slot >= ? AND slot < ? AND deaf_s >"
+    rows = db.execute(f"{query} {_LISTENED}", (station, since // SLOT_S, until / SLOT_S))
+    return {slot for (slot,) in rows}
 
 
 def last_listened_at(db: Connection, station: int) -> float | None:

@@ -66,7 +66,7 @@ class Station:
         """None where nobody can know."""
         if state in (*NOT_HEARING, "finished"):
             return None
-        return self.boat or (None if state == "starting" else False)
+        return self.boat or (None if self.status is None or self.status.learning else False)
 
 
 def _station(row: Row) -> Station:

@@ -33,6 +33,18 @@ def keep(
         slots.add(db, station, "segments", start_at, end_at, end_at - start_at, level)
 
 
+def move(db: Connection, journal: str, old: Station, new: Station) -> None:
+    """Those of one journal, with their share of the hours."""
+    query = (
+        "UPDATE tiles SET station = ? WHERE station = ? AND json_extract(body, '$.journal') = ?"
+        " RETURNING start_at, end_at, level_dbfs"
+    )
+    for start_at, end_at, level in db.execute(query, (new.id, old.id, journal)).fetchall():
+        if level is not None:
+            slots.add(db, old, "segments", start_at, end_at, start_at - end_at, level)
+            slots.add(db, new, "segments", start_at, end_at, end_at - start_at, level)
+
+
 def extents(db: Connection, station: int, since: float, until: float) -> list[Extent]:
     """What overlaps a time, in order."""
     cursor = db.cursor()

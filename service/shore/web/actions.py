@@ -53,7 +53,9 @@ def mute(site: Site, station: stations.Station, wish: Mute) -> None:
     with site.database.writing() as db:
         stations.update(db, station.id, muted_until=wish.hours and now + wish.hours * 3600)
         if wish.hours:
-            outbox.drop_held(db, station.id, now)
+            for alert_id in outbox.drop_held(db, station.id, now):
+                if passage := alerts.get(db, alert_id):
+                    alerts.update(db, passage.id, paging="muted")
 
 
 def retire(site: Site, station: stations.Station) -> None:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, BackgroundTasks, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import ValidationError
 
-from ..store import alerts, stations
+from ..store import alerts, outbox, stations
 from . import actions
 from .filters import Wanted, cursor
 from .login import own_path
@@ -50,8 +50,10 @@ def alert_list(request: Request, site: TheSite, wanted: Wanted) -> Response:
 
 
 @router.get("/alerts/{alert_id}")
-def alert_page(request: Request, passage: ThePassage) -> Response:
-    return render(request, "alert.html", passage=passage)
+def alert_page(request: Request, site: TheSite, passage: ThePassage) -> Response:
+    with site.database.reading() as db:
+        is_unsent = outbox.has_alert(db, passage.alert_id)
+    return render(request, "alert.html", passage=passage, is_unsent=is_unsent)
 
 
 @router.post("/alerts/{alert_id}/verdict")

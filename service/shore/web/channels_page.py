@@ -3,6 +3,8 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
+from hydroseg.protocols import is_loopback
+
 from . import actions
 from .rendering import render
 from .site import TheSite
@@ -17,6 +19,7 @@ def channels(request: Request, site: TheSite) -> Response:
         "messages.html",
         channels=[(courier.channel.name, courier.record()) for courier in site.couriers],
         paging=site.config.paging,
+        links_are_local=not site.config.public_url and is_loopback(site.config.web),
         stations=site.stations(),
     )
 

@@ -32,6 +32,7 @@ class Chart:
     rejected: str
     listened_s: float
     alerts: int
+    last_alert_at: float | None
     low_dbfs: int
     high_dbfs: int
     gaps: str = ""
@@ -48,8 +49,13 @@ def outline(db: Connection, station: int, since: float, until: float) -> Chart:
 def in_detail(db: Connection, station: int, since: float, until: float, local: LocalTime) -> Chart:
     """Segment by segment. The quarters of an hour stand in where there are no segments."""
     extents = tiles.extents(db, station, since, until)
+    deaf = slots.mostly_deaf(db, station, since, until)
     steps = _merged(
-        [_Step(start, end, level) for start, end, level in extents if level is not None]
+        [
+            _Step(start, end, level)
+            for start, end, level in extents
+            if level is not None and (start + end) / 2 // SLOT_S not in deaf
+        ]
     )
     tiled = {
         slot
@@ -124,6 +130,7 @@ def _draw(db: Connection, station: int, since: float, until: float, steps: list[
         rejected=_bars(others, since, until, _MARK_WIDTH),
         listened_s=sum(max(min(end, until) - max(start, since), 0) for start, end in runs),
         alerts=len(marks),
+        last_alert_at=max((mark.start_at for mark in marks), default=None),
         low_dbfs=low,
         high_dbfs=high,
     )

@@ -32,9 +32,9 @@ def media(
         raise HTTPException(404, "That sound is not ashore.")
     headers = {"cache-control": "private, max-age=86400", "accept-ranges": "bytes"}
     if form == "png":
-        data = _made(sound_files.spectrogram, site.database, sound)
+        data = _picture(site.database, sound)
     elif (kind, form) == ("clip", "mp3"):
-        data = _made(sound_files.audible, site.database, sound)
+        data = _audible(site.database, sound)
     else:
         data = _stored(site.database, sound)
     if form == "flac":
@@ -49,7 +49,16 @@ def _stored(database: Database, sound: int) -> bytes:
         return data
 
 
-@lru_cache(maxsize=100)  # a sound's id is never used again
+@lru_cache(maxsize=200)  # a sound's id is never used again
+def _picture(database: Database, sound: int) -> bytes:
+    return _made(sound_files.spectrogram, database, sound)
+
+
+@lru_cache(maxsize=8)  # each may be some megabytes
+def _audible(database: Database, sound: int) -> bytes:
+    return _made(sound_files.audible, database, sound)
+
+
 def _made(make: Callable[[bytes], bytes], database: Database, sound: int) -> bytes:
     try:
         with _working:

@@ -1,5 +1,6 @@
 """When boats come, for planning patrols."""
 
+import math
 import time
 from dataclasses import dataclass
 from typing import Annotated
@@ -55,7 +56,7 @@ def patrol_page(request: Request, site: TheSite, survey: TheSurvey) -> Response:
     def shade(tally: patrol.Tally) -> str:
         if (rate := _rate(tally)) is None:
             return "unheard"
-        return f"heat-{max(round(_SHADES * rate / busiest), 1) if rate else 0}"
+        return f"heat-{math.ceil(_SHADES * (rate / busiest)) if rate else 0}"
 
     return render(
         request,

@@ -21,7 +21,9 @@ class WebServer:
         host = {"*": "0.0.0.0"}.get(host, host)
         family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
         try:
-            self._socket = socket.create_server((host.strip("[]"), port), family=family)
+            self._socket = socket.create_server(
+                (host.strip("[]"), port), family=family, dualstack_ipv6=host == "[::]"
+            )
         except OSError as error:
             advice = "stop what uses it, or choose another address with --web"
             reason = cause(error).partition(" (while")[0]

@@ -1,13 +1,13 @@
 // Keeps the page up to date, sends its forms in place, and says so when the shore can't be reached.
 
-import { morph } from "./morph.js";
+const { morph } = await import(`./morph.js${new URL(import.meta.url).search}`); // cached as we are
 
 const PULSE_MS = 2000;
 const REFRESH_MS = 30000; // for the charts and the clocks, when nothing else has changed
-const LOST_MS = 10000;
-const PATIENCE_MS = 20000;
+const LOST_MS = 15000;
+const PATIENCE_MS = 30000;
 
-let pulse = null;
+let pulse; // null after a failure
 let heardAt = Date.now();
 let refreshedAt = Date.now();
 let refreshes = 0;
@@ -74,6 +74,8 @@ async function beat() {
     const response = await request("/pulse");
     if (!response.ok) throw new Error(response.statusText);
     const latest = await response.text();
+    // A slow line is not a lost one. A refresh that fails ends this benefit of the doubt.
+    if (pulse !== null) heardAt = Date.now();
     if (latest !== pulse || Date.now() - refreshedAt > REFRESH_MS) await refresh();
     pulse = latest;
     heardAt = Date.now();
@@ -83,12 +85,12 @@ async function beat() {
   showConnection();
 }
 
-function toast(text, failed = false) {
+function toast(text, look = "", shownMs = look ? 10000 : 3000) {
   const element = document.getElementById("toast");
   element.textContent = text;
-  element.className = failed ? "failed" : "";
+  element.className = look;
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (element.textContent = ""), failed ? 10000 : 3000);
+  toastTimer = setTimeout(() => (element.textContent = ""), shownMs);
 }
 
 // One at a time, so that of two quick verdicts the second stands.
@@ -99,10 +101,10 @@ async function send(form, body) {
     const response = await request(form.action, { method: "POST", body, redirect: "manual" });
     if (response.type !== "opaqueredirect") {
       const { detail } = await response.json().catch(() => ({}));
-      return toast(detail ?? "That was not saved. Try again.", true);
+      return toast(detail ?? "That was not saved. Try again.", "failed");
     }
   } catch {
-    return toast("That was not saved: there is no connection to the shore.", true);
+    return toast("That was not saved: there is no connection to the shore.", "failed");
   }
   const note = form.elements.note;
   if (note && body.get("note") === note.value) note.defaultValue = note.value;
@@ -118,6 +120,7 @@ document.addEventListener("submit", (event) => {
   if (event.submitter?.name) body.set(event.submitter.name, event.submitter.value);
   const note = form.elements.note;
   if (note && note.value === note.defaultValue) body.delete("note"); // another may have changed it
+  toast("Saving…", "", PATIENCE_MS);
   sending = sending.then(() => send(form, body));
 });
 

@@ -1,11 +1,13 @@
 import itertools
+import random
 import time
+from functools import partial
 
 import pytest
 
-from hydroseg.service.shore.intake import roster
+from hydroseg.protocols import Arrival
 from hydroseg.service.shore.store import alerts, stations
-from support.shore import alert, arrivals, end_of, segment, status, utc
+from support.shore import alert, end_of, segment, status, utc
 
 
 def passages(ashore):
@@ -39,43 +41,10 @@ def test_one_station_can_not_touch_the_alert_of_another(ashore):
     assert sorted(passage.station_name for passage in passages(ashore)) == ["bay", "reef"]
 
 
-def test_two_dialled_stations_of_one_name_do_not_hide_each_others_silence(ashore):
-    now = time.time()
-    ashore.keep(status(), endpoint="tcp://127.0.0.1:1", now=now - 100)
-    ashore.keep(status(), endpoint="tcp://127.0.0.1:2", now=now)
-    found = {each.name: each.state(now, 20) for each in ashore.read(stations.every)}
-    assert found == {"reef": "silent", "reef (2)": "listening"}
-
-
-def test_a_station_is_silent_until_it_first_answers_and_keeps_its_past_at_a_new_address(ashore):
-    for port in (1, 2):
-        endpoint = f"tcp://127.0.0.1:{port}"
-        with ashore.database.writing() as db:
-            roster.expect(db, [endpoint])
-        waiting = next(each for each in ashore.read(stations.every) if each.name == endpoint)
-        assert waiting.state(time.time(), 20) == "silent"
-        ashore.keep(alert(), endpoint=endpoint)
-        assert [each.name for each in ashore.read(stations.every)] == ["reef"]
-    assert len({passage.station for passage in passages(ashore)}) == 1
-
-
-def test_a_station_with_a_key_keeps_its_past_under_a_new_name(ashore):
-    for name in ("old", "new"):
-        (arrival,) = arrivals(status(name, journal="same"))
-        ashore.keeper.keep([arrival._replace(station="its key")], time.time())
-    assert [(each.id, each.name) for each in ashore.read(stations.every)] == [(1, "new")]
-
-
 def test_a_thrifty_station_is_not_silent_between_its_heartbeats(ashore):
     ashore.keep(status(heartbeat_s=60), now=1000)
     station = ashore.read(stations.get, 1)
     assert [station.state(1000 + wait, 20) for wait in (125, 200)] == ["listening", "silent"]
-
-
-def test_a_station_whose_date_has_reset_is_listed_at_the_true_time(ashore):
-    year_2000 = 946_684_800
-    ashore.keep(status(time=utc(year_2000 + 500)), alert(at=year_2000 + 200))
-    assert passages(ashore)[0].start_at == pytest.approx(time.time() - 300, abs=30)
 
 
 def test_absurd_messages_are_kept_and_spoil_no_page(start_shore):
@@ -90,3 +59,32 @@ def test_absurd_messages_are_kept_and_spoil_no_page(start_shore):
     pages = [each["page"] for each in shore.alerts(2)]
     for path in ("/", "/alerts", "/stations/1", "/patrol", "/export/alerts.csv", *pages):
         assert shore.get(path).status_code == 200, path
+
+
+def test_no_mixture_of_extreme_values_stops_the_intake_or_spoils_a_page(start_shore, webhook):
+    shore, rng = start_shore(notify=[webhook.url], notify_replays=True), random.Random(0)
+    numbers = [-1e308, -1, 0, 1e-300, 5, 901, 1e7, 1e308]
+    times = [None, utc(time.time()), utc(0), "0001-01-01T00:00+14:00", "9999-12-31T23:59-14:00"]
+    texts = ["", "a", "\0", "\u202e%/..", "🐋" * 300]
+    shared = {"station": ["reef", "\0", " "], "stream": ["a", ""], "source": ["live", "replay"]}
+    shared |= {"journal": [None, "", "j", "k"], "seq": [0, 1, 2, 3, 2**62 - 1]}
+    start = dict.fromkeys(["start_s", "end_s"], numbers) | {"start_time": times}
+    kinds = {
+        status: dict.fromkeys(["position_s", "uptime_s", "listened_s", "level_dbfs"], numbers)
+        | {"time": times, "thrifty": [False, True], "problems": [{}, {"deaf": ""}, {"": "\0"}]},
+        alert: start
+        | dict.fromkeys(["raised_s", "late_s", "score"], numbers)
+        | dict.fromkeys(["alert_id", "reason", "clip", "fingerprint"], texts)
+        | {"state": ["start", "end"]},
+        partial(segment, 0, 0): start | {"rms_dbfs": numbers},
+    }
+    for _ in range(300):
+        make, own = rng.choice(list(kinds.items()))
+        message = make(**{name: rng.choice(values) for name, values in (shared | own).items()})
+        shore.shore.keeper.keep([Arrival(message.station, message, "", "")], time.time())
+    paths = ["/", "/alerts", "/patrol", "/metrics", "/export/alerts.csv", "/export/hours.csv"]
+    paths += [each["page"] for each in shore.alerts(9)]
+    for station in shore.json("/api/stations"):
+        paths += [f"/stations/{station['id']}", f"/export/stations/{station['id']}/segments.csv"]
+    assert [path for path in paths if not shore.get(path).ok] == []
+    assert shore.get("/healthz").json()["problems"] == {}

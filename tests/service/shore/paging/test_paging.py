@@ -7,6 +7,7 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from hydroseg.protocols import port_of
+from hydroseg.service.shore.paging.wording import Wording
 from support.processes import free_endpoint
 from support.shore import Webhook, alert, end_of, status
 from support.waiting import until
@@ -149,3 +150,35 @@ def test_an_alert_like_rejected_ones_is_marked_and_always_listed(start_shore, we
     assert shore.get("/alerts").text.count("Sounds like alerts that were judged no boat") == 2
     shore.judge("first", "boat")
     until(lambda: shore.json("/api/alerts?like_rejected=true") == [])
+
+
+def test_an_alerts_page_says_whether_its_message_has_gone(start_shore, webhook):
+    shore = start_shore(notify=[webhook.url])
+    shore.keep(alert(alert_id="first"), alert(alert_id="held"))
+    until(lambda: "<dd>Sent</dd>" in shore.get("/alerts/first").text)
+    assert "Still waiting to be sent" in shore.get("/alerts/held").text
+    shore.post("/api/stations/1/mute", json={"hours": 1})
+    assert "Nobody was paged: the station was muted" in shore.get("/alerts/held").text
+
+
+def test_a_fault_in_sending_is_shown_and_the_courier_lives_on(start_shore, webhook, monkeypatch):
+    shore = start_shore(notify=[webhook.url])
+    with monkeypatch.context() as patch:
+        patch.setattr(Wording, "__call__", lambda *_: {}["s3cret"])
+        shore.keep(alert())
+        until(lambda: shore.json("/api/channels")[0]["last_error"] == "it failed with KeyError")
+    assert webhook.got(1)[0]["title"] == "Boat at reef"
+
+
+def test_a_url_with_several_recipients_is_warned_of_and_not_shown(start_shore, caplog):
+    start_shore(notify=["mailto://127.0.0.1:1?from=a@example.org&to=b@example.org,c@example.org"])
+    assert "several recipients" in caplog.text
+    assert "example.org" not in caplog.text
+
+
+def test_stations_that_fall_silent_together_make_one_message(start_shore, webhook):
+    shore = start_shore(notify=[webhook.url], paging={"trouble_after_s": 0})
+    shore.keep(*map(status, ("reef", "bay", "cape")), now=time.time() - 100)
+    (post,) = webhook.got(1)
+    assert post["title"] == "Summary: trouble at 3 stations"
+    assert "cape has gone silent" in post["message"]

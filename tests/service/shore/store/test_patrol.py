@@ -8,6 +8,7 @@ import pytest
 
 from hydroseg.service.shore.local_time import LocalTime
 from hydroseg.service.shore.store import alerts, patrol, slots
+from hydroseg.service.shore.web import day_chart
 from support.shore import alert, segment, status
 
 
@@ -47,10 +48,31 @@ def test_false_alerts_a_day_are_counted_against_the_hours_listened_to(ashore):
 def test_heartbeats_tell_the_hours_and_are_not_added_to_the_segments(ashore, with_segments):
     began = 1_700_000_100
     for minute in (1, 2, 3, 60):  # the link is down for most of the hour
-        ashore.keep(status(listened_s=60 * minute, position_s=60 * minute), now=began + 60 * minute)
+        counts = {"listened_s": 60 * minute, "position_s": 60 * minute}
+        ashore.keep(status(thrifty=not with_segments, **counts), now=began + 60 * minute)
     if with_segments:
         ashore.keep(segment(began, 3600))
     for subject in (1, slots.TOGETHER["live"]):
         assert list(ashore.read(slots.listened, subject, 0, 2e9).values()) == pytest.approx(
             [900] * 4
         )
+
+
+def test_after_an_outage_only_the_segments_say_when_a_station_listened(ashore):
+    began = 1_700_000_100
+    ashore.keep(status(listened_s=1800, position_s=3600), now=began + 3600)
+    ashore.keep(segment(began, 1800), now=began + 3600)
+    assert list(ashore.read(slots.listened, 1, 0, 2e9).values()) == pytest.approx([900, 900])
+
+
+def test_a_deaf_hour_is_not_counted_or_drawn_as_a_quiet_one(ashore):
+    began = 1_700_000_100
+    for minute in range(1, 121):
+        problems, at_s = {"deaf": "only its own noise"} if minute > 60 else {}, 60 * minute
+        beat = status(listened_s=at_s, position_s=at_s, problems=problems)
+        ashore.keep(beat, segment(began + at_s - 60, 60), now=began + at_s)
+    for subject in (1, slots.TOGETHER["live"]):
+        assert sum(ashore.read(slots.listened, subject, 0, 2e9).values()) == pytest.approx(3600)
+    day = (1, began, began + 86_400)
+    assert ashore.read(day_chart.outline, *day).listened_s == pytest.approx(3600)
+    assert ashore.read(day_chart.in_detail, *day, LocalTime()).listened_s == pytest.approx(3600)

@@ -9,7 +9,8 @@ from selenium.webdriver import Keys
 from hydroseg.service.shore.credentials import hash_password
 from hydroseg.service.shore.store import sounds
 from support.browser import AXE, DESK, PHONE
-from support.shore import alert, segment, status
+from support.shore import alert, end_of, segment, status
+from support.slow_line import SlowLine
 from support.waiting import until
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;\"'"
@@ -24,7 +25,9 @@ def sounding(shore, *alerts):
             sounds.keep(db, passage, "clip", file.getvalue())
 
 
-@pytest.mark.parametrize(("size", "scheme"), [(PHONE, "light"), (DESK, "dark")])
+@pytest.mark.parametrize(
+    ("size", "scheme"), [(PHONE, "light"), ((320, 568), "dark"), (DESK, "dark")]
+)
 def test_axe_finds_nothing_and_names_stay_text_on_every_page(
     start_shore, browser, webhook, size, scheme
 ):
@@ -103,3 +106,25 @@ def test_a_verdict_that_did_not_reach_the_shore_says_so(start_shore, browser):
     browser.tap("[value=boat]")
     browser.shows("That was not saved")
     assert browser.js("$('[aria-pressed=true]')") is None
+
+
+def test_on_a_slow_line_a_tap_is_answered_at_once_and_then_saved(start_shore, browser):
+    shore = start_shore()
+    shore.keep(alert(alert_id="a"))
+    with SlowLine(bits=64_000, round_trip_s=1.0) as line:
+        browser.open("http" + line.forward(shore.url.replace("http", "tcp"))[3:] + "/alerts/a")
+        browser.tap("[value=no_boat]")
+        assert "Saving…" in browser.text
+        browser.until("$('[value=no_boat]').ariaPressed == 'true'")
+        assert "No connection" not in browser.text
+    assert shore.json("/api/alerts/a")["verdict"] == "no_boat"
+
+
+def test_segments_and_heartbeats_do_not_make_open_pages_load_afresh(start_shore):
+    shore = start_shore(silent_after_s=600)
+    shore.keep(status())
+    pulse = shore.get("/pulse").text
+    shore.keep(segment(time.time() - 60, 60), status())
+    assert shore.get("/pulse").text == pulse
+    shore.keep(end_of(alert()))
+    assert shore.get("/pulse").text != pulse
