@@ -78,6 +78,7 @@ def run_chaos(folder, seed, kills, dialling=True):
             shore_is = folder, [live], keys | {"catchup": {live: catchup}}
         station.restart(folder, rng.random(), True, ports, settings)
         shore.restart(*shore_is)
+        until(lambda: any(event["kind"] == "alert" for event in kept_events(folder / "shore")))
         while kills:
             time.sleep(rng.uniform(0, 0.3))  # the moment is the fault
             fault = rng.choice(["station", "shore", "station", "shore", "cut", "stall"])

@@ -71,5 +71,5 @@ def test_a_known_pump_does_not_alert_anew(hydroseg, tmp_path):
         assert daemon.wait() == 0
         return [(alert["state"], alert["ended_by"]) for alert in daemon.messages("alert")]
 
-    assert alerts(150) == [("start", None), ("end", "max_length")]
+    assert alerts(105) == [("start", None), ("end", "max_length")]
     assert alerts(60) == []

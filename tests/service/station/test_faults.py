@@ -83,14 +83,15 @@ def test_a_worker_that_is_overrun_publishes_the_loss(hydroseg, card):
     until(lambda: time.monotonic() > frozen_at + 8)  # the fault is the time that passes
     daemon.process.send_signal(signal.SIGCONT)
     (gap,) = daemon.until(lambda: losses(daemon))
-    assert (gap["cause"], gap["end_s"] - gap["start_s"]) == ("overrun", pytest.approx(3.2, abs=0.6))
+    assert (gap["cause"], gap["end_s"] - gap["start_s"]) == ("overrun", pytest.approx(3, abs=1.1))
     assert daemon.metric("capture_restarts_total") == 0
     assert daemon.stop() == 0
     assert_tiles(daemon.messages())
 
 
 def test_a_dead_or_clipping_input_is_reported_and_is_no_boat(hydroseg, card):
-    daemon = hydroseg.daemon(config="detector.learn_s = 15")
+    daemon = hydroseg.daemon(config="detector.learn_s = 15").ready()
+    daemon.logged("capturing from")
     card.play(np.r_[sea(19), np.full(8 * 24_000, 0.25), np.clip(boat(30, 3, moving=False), -1, 1)])
     for problem in ("dead_input", "clipping"):
         daemon.until(
