@@ -15,12 +15,12 @@ _MAX_REPLY_BYTES = 16_384
 # ZeroMQ's own bytes, sent and received, by whether there are keys.
 _HANDSHAKE_BYTES = {False: (107, 107), True: (567, 301)}
 _CURVE_BYTES = 33
-_WRONG_KEYS = "the handshake failed: check that each end has the other's key, or that neither has"
+_CHECK_KEYS = "each end has the other's key, or that neither has"
 _ENDINGS: dict[int, str] = {
     zmq.EVENT_CLOSED: "nothing answers there",
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it does not allow this station's key",
-    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: _WRONG_KEYS,
-    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: _WRONG_KEYS,
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: f"the handshake failed: check that {_CHECK_KEYS}",
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: f"it hung up: check that it runs, and that {_CHECK_KEYS}",
     zmq.EVENT_DISCONNECTED: "the connection was closed",
 }
 

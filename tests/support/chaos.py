@@ -1,6 +1,7 @@
 """A station and a shore in processes of their own, on a line that fails, killed at random."""
 
 import json
+import logging
 import multiprocessing
 import random
 import time
@@ -21,6 +22,7 @@ _FORKS = multiprocessing.get_context("forkserver")  # a restart then takes milli
 
 
 def _station(folder, seed, busy, ports, settings):
+    logging.disable(logging.WARNING)  # each cut would be told
     rng = random.Random(seed)
     with Station(folder / "station", ports[0], catchup=ports[1], **settings) as station:
         while True:

@@ -5,7 +5,7 @@ import os
 import select
 import signal
 import socket
-import subprocess  # noqa: F401 - it is POSIX's own here, so it loads before the calls go
+import subprocess  # it is POSIX's own here, so it loads before the calls go
 import sys
 import tempfile  # noqa: F401
 
@@ -19,6 +19,7 @@ for module, names in {
     for name in names.split():
         if hasattr(module, name):
             delattr(module, name)
+subprocess.Popen.kill = subprocess.Popen.terminate  # as on Windows
 for name in ("fcntl", "resource", "termios"):
     sys.modules[name] = None
 contexts = multiprocessing.context._concrete_contexts
