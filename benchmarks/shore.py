@@ -1,11 +1,14 @@
 """The shore, with 100 stations and a million events in its store."""
 
 import itertools
+import queue
 import random
+import resource
 import statistics
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -14,16 +17,20 @@ import psutil
 from .report import heading, row, target, timed
 
 # isort: split
-from hydroseg.service.shore.store import alerts
+from hydroseg.service.shore.store import alerts, stations
+from support.broker import Broker
 from support.network import Station
-from support.processes import Processes
+from support.processes import Processes, free_endpoint
 from support.shore import Ashore, Webhook, alert, end_of, process_shore, segment, status
+from support.shore_kills import faults_after_kills
 from support.waiting import until
 
-STATIONS, EVENTS, DAYS = 100, 1_000_000, 7
-ALERTS = 40
+STATIONS, EVENTS, BOATS_A_DAY = 100, 1_000_000, 20
+OLD_STATIONS = 5  # these have a year behind them
+ALERTS, KILLS = 40, 50
+DAY_S = 86_400
 PAGES = (
-    *("/", "/stations/50", "/alerts", "/alerts?verdict=none&station=50", "/alerts?verdict=unsure"),
+    *("/", "/stations/1", "/alerts", "/alerts?verdict=none&station=1", "/alerts?verdict=unsure"),
     *("/alerts?like_rejected=true", "/patrol", "/patrol?days=364", "/messages", "/pulse"),
     *("/api/stations", "/api/alerts", "/metrics"),
 )
@@ -33,99 +40,128 @@ def fingerprint(rng):
     return "1." + "".join(rng.choices("ABCDEFGHIJKLMNOP", k=58))
 
 
-def fill(folder, stations):
-    """A week in which each station sends a segment a minute, and hears 20 boats a day."""
-    rng, began = random.Random(0), time.time() - DAYS * 86_400
-    step_s = DAYS * 86_400 / (EVENTS / STATIONS - 2 * 20 * DAYS)
-    count = 0
+def past(names, rng):
+    """Batches of events, from now backwards: the old stations' year, and a segment a minute."""
+    now = time.time()
+    year = ((names[:OLD_STATIONS], 1800, now - 7 * DAY_S - 1800 * n) for n in range(358 * 48))
+    lately = ((names, 60, now - 60 * n) for n in itertools.count(1))
+    for heard, length_s, at in itertools.chain(year, lately):
+        messages = []
+        for name in heard:
+            bands = [round(rng.gauss(-60, 5), 2) for _ in range(23)]
+            messages.append(segment(at, length_s, name, rms_dbfs=bands[0], bands_dbfs=bands))
+            if rng.random() < BOATS_A_DAY * length_s / DAY_S:
+                start = alert(name, at, fingerprint=fingerprint(rng))
+                messages += [start, end_of(start)]
+        yield messages
+
+
+def fill(folder, at_sea, dialled):
+    rng, count, waiting = random.Random(0), 0, []
     with closing(Ashore(folder)) as ashore:
-        for station in stations:
-            ashore.keep(status(station.name), endpoint=station.endpoint)
-        for step in itertools.count():
-            at, messages = began + step * step_s, []
-            for name in (station.name for station in stations):
-                bands = [round(rng.gauss(-60, 5), 2) for _ in range(23)]
-                messages.append(segment(at, step_s, name, rms_dbfs=bands[0], bands_dbfs=bands))
-                if rng.random() < 20 * step_s / 86_400:
-                    start = alert(name, at, fingerprint=fingerprint(rng))
-                    messages += [start, end_of(start)]
-            ashore.keep(*messages, now=at + step_s)
-            if (count := count + len(messages)) >= EVENTS:
+        for station in at_sea:
+            endpoint = station.endpoint if station in dialled else None
+            ashore.keep(status(station.name), endpoint=endpoint)
+        for messages in past([station.name for station in at_sea], rng):
+            waiting += messages
+            if len(waiting) >= 2000:
+                ashore.keep(*waiting)
+                count, waiting = count + len(waiting), []
+            if count >= EVENTS:
                 break
         with ashore.database.writing() as db:
-            for passage in list(alerts.every(db, alerts.Filter())):
+            passages = list(alerts.every(db, alerts.Filter()))
+            for passage in passages:
                 alerts.update(db, passage.id, verdict=rng.choice(["boat", "no_boat", None]))
+            assert len(stations.every(db)) == STATIONS
+    megabytes = (folder / "shore.sqlite3").stat().st_size / 1e6
+    print(f"- the store: {count:,} events, {len(passages):,} passages, {megabytes:.0f} MB\n")
 
 
 def measure_pages(client):
-    heading("page", "median, ms", "slowest of 15, ms")
+    heading("page", "median, ms", "slowest of 15, ms", "kB sent")
     medians = []
     for path in PAGES:
         runs = [timed(client.get, path) for _ in range(15)]
         assert all(reply.ok for _, reply in runs), path
         times = [1000 * seconds for seconds, _ in runs]
         medians.append(statistics.median(times))
-        row(f"`{path}`", f"{medians[-1]:.0f}", f"{max(times):.0f}")
+        size = int(runs[-1][1].headers["content-length"])
+        row(f"`{path}`", f"{medians[-1]:.0f}", f"{max(times):.0f}", f"{size / 1000:.1f}")
     print()
     target("the slowest page, median ms", max(medians), most=200)
 
 
-def measure_paging(stations, lock, webhook, client):
-    """From a station's publishing to the webhook, while someone keeps loading the heaviest page."""
-    rng, delays, done = random.Random(1), [], threading.Event()
+def measure_paging(at_sea, orders, webhook, client):
+    """From a station's publishing to the webhook, while someone keeps loading the first page."""
+    delays, done = [], threading.Event()
 
     def browse():
         while not done.is_set():
             client.get("/")
 
     (browser := threading.Thread(target=browse)).start()
-    for count, station in enumerate(stations[:ALERTS], 1):
-        with lock:
-            place = {"seq": station.journal.last_seq + 1, "journal": station.journal.id}
-            boat = alert(station.name, stream=station.stream, fingerprint=fingerprint(rng), **place)
+    try:
+        for count, station in enumerate(at_sea[:ALERTS], 1):
             began = time.monotonic()
-            station.outlet.publish([boat])
-        delays.append(webhook.got(count)[-1]["at"] - began)
-    done.set()
-    browser.join()
+            orders.put(station)
+            post = webhook.got(count)[-1]
+            assert post["title"].endswith(f"oat at {station.name}"), post
+            delays.append(post["at"] - began)
+    finally:
+        done.set()
+        browser.join()
     target("from a station to the webhook, median s", statistics.median(delays), most=2)
     target(f"and the slowest of {ALERTS}, s", max(delays), most=2)
 
 
+def measure(shore, at_sea, orders, webhook):
+    until(lambda: {s["state"] for s in shore.client.json("/api/stations")} == {"listening"}, 90)
+    measure_pages(shore.client)
+    measure_paging(at_sea, orders, webhook, shore.client)
+    print(f"- memory, MB of RSS: {psutil.Process(shore.process.pid).memory_info().rss / 1e6:.0f}")
+
+
+def under_load(stack, hydroseg):
+    """Every other station dials in, and the rest are dialled."""
+    folder, accept = hydroseg.folder, free_endpoint()
+    at_sea = [
+        stack.enter_context(
+            Station(folder / str(number), name=f"station-{number}", shore=[accept] * (number % 2))
+        )
+        for number in range(STATIONS)
+    ]
+    (folder / "ashore").mkdir()
+    fill(folder / "ashore", at_sea, at_sea[::2])
+    webhook, orders, rng = stack.enter_context(Webhook()), queue.SimpleQueue(), random.Random(1)
+    endpoints = (station.endpoint for station in at_sea[::2])
+    shore = process_shore(hydroseg, *endpoints, "--notify", webhook.url, accept=accept)
+    pool = stack.enter_context(ThreadPoolExecutor())
+    measuring = pool.submit(measure, shore, at_sea, orders, webhook)
+    for station in itertools.cycle(at_sea):  # a journal serves one thread only
+        station.beat_s = 5.0
+        station.turn()
+        if not orders.empty():
+            (chosen := orders.get()).alert(fingerprint=fingerprint(rng))
+            chosen.turn()
+        if wait([measuring], 0.01).done:
+            return measuring.result()
+
+
+def under_kills(stack, hydroseg):
+    if not Broker.program():
+        raise SystemExit("this benchmark needs mosquitto")
+    (broker := stack.enter_context(closing(Broker(hydroseg.folder)))).start()
+    faults, counts = faults_after_kills(hydroseg, broker, KILLS)
+    print(f"\n- {KILLS} kills: {', '.join(f'{n} {what}' for what, n in counts.items())}")
+    for what, count in faults.items():
+        target(what, count, most=0)
+
+
 def main():
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        stations = [
-            stack.enter_context(Station(folder / str(number), name=f"station-{number}"))
-            for number in range(STATIONS)
-        ]
-        (folder / "ashore").mkdir()
-        began = time.process_time()
-        fill(folder / "ashore", stations)
-        print(
-            f"- events made and kept in a CPU second: {EVENTS / (time.process_time() - began):.0f}"
-        )
-        print(f"- the store, MB: {(folder / 'ashore/shore.sqlite3').stat().st_size / 1e6:.0f}\n")
-
-        lock, done = threading.Lock(), threading.Event()
-
-        def beat():
-            for station in itertools.cycle(stations):  # each about every 2.5 s
-                with lock:
-                    station.turn()
-                if done.wait(2.5 / STATIONS):
-                    return
-
-        (beating := threading.Thread(target=beat)).start()
-        stack.callback(beating.join)
-        stack.callback(done.set)
-        webhook = stack.enter_context(Webhook())
-        hydroseg = stack.enter_context(closing(Processes(folder)))
-        endpoints = (station.endpoint for station in stations)
-        shore = process_shore(hydroseg, *endpoints, "--notify", webhook.url)
-        until(lambda: {s["state"] for s in shore.client.json("/api/stations")} == {"listening"})
-        measure_pages(shore.client)
-        measure_paging(stations, lock, webhook, shore.client)
-        print(
-            f"- memory, MB of RSS: {psutil.Process(shore.process.pid).memory_info().rss / 1e6:.0f}"
-        )
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]  # the stations have many sockets
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    for trial in (under_load, under_kills):
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            trial(stack, stack.enter_context(closing(Processes(folder))))

@@ -2,6 +2,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from support.broker import Broker
 from support.browser import Browser
 from support.shore import Ashore, ThreadShore, Webhook
 
@@ -21,6 +22,14 @@ def ashore(tmp_path):
 def webhook():
     with Webhook() as hook:
         yield hook
+
+
+@pytest.fixture
+def broker(tmp_path):
+    if not Broker.program():
+        pytest.skip("mosquitto is not installed")
+    with closing(Broker(tmp_path)) as mosquitto:
+        yield mosquitto
 
 
 @pytest.fixture

@@ -1,23 +1,25 @@
 """The command, with real station processes."""
 
 import io
-import random
 import re
 import resource
 import signal
 import subprocess
 import sys
-import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
+from benchmarks.released import released
 from hydroseg.dsp import RATE, demo_scene
 from hydroseg.service.shore.store.database import FILE_NAME
+from support.network import Station
 from support.processes import free_endpoint
 from support.shore import Client, process_shore
+from support.shore_kills import faults_after_kills
 from support.waiting import until
 
 
@@ -84,32 +86,69 @@ def test_a_station_that_we_dial_is_listed_with_its_sound_and_missed_when_it_dies
     assert [each["state"] for each in shore.client.json("/api/stations")] == ["silent"]
 
 
-def test_killed_at_any_moment_the_shore_loses_no_alert_and_lists_none_twice(
-    hydroseg, scene, webhook, tmp_path
+def test_a_station_of_the_release_is_dialled_and_pages(hydroseg, boat, webhook):
+    with ExitStack() as stack:
+        try:
+            old = stack.enter_context(released())
+        except SystemExit as reason:
+            pytest.skip(str(reason))
+        station = hydroseg.start(
+            "replay", boat, "--speed", "30", "--wait-for", "1", "--json", env=old
+        )
+        station.until(lambda: "ready" in station.log, 180)  # it compiles its kernels
+        shore = process_shore(
+            hydroseg, station.endpoint, "--notify", webhook.url, "--notify-replays"
+        )
+        assert station.wait() == 0
+    assert "listened_s" not in station.out
+    shore.until(lambda: shore.client.json("/api/stations")[0]["state"] == "finished")
+    (listed,) = shore.client.alerts(1)
+    assert (listed["alert_id"], listed["state"]) == (
+        station.messages("alert")[0]["alert_id"],
+        "end",
+    )
+    assert webhook.got(1)[0]["title"] == "Boat at hydrophone (replay)"
+    assert "upgraded" in shore.client.get("/stations/2").text
+
+
+def test_two_stations_of_one_name_are_two_and_the_one_that_dies_is_missed(hydroseg, boat, tmp_path):
+    (tmp_path / "shore.toml").write_text("silent_after_s = 8\n")
+    shore = process_shore(hydroseg, "-c", "shore.toml")
+    pair = [hydroseg.start("replay", boat, "--shore", shore.accepting) for _ in range(2)]
+
+    def states():
+        return sorted(each["state"] == "silent" for each in shore.client.json("/api/stations"))
+
+    shore.until(lambda: states() == [False, False], 90)
+    pair[0].process.kill()
+    shore.until(lambda: states() == [False, True])
+
+
+def test_killed_at_any_moment_the_shore_loses_no_alert_and_lists_none_twice(hydroseg, broker):
+    broker.start()
+    faults, counts = faults_after_kills(hydroseg, broker, kills=4)
+    assert faults == dict.fromkeys(faults, 0)
+    assert counts["alerts"] >= 4
+
+
+def test_a_boat_is_paged_while_the_disk_is_full_and_again_once_it_is_saved(
+    hydroseg, webhook, tmp_path
 ):
-    soundfile.write(tmp_path / "boats.wav", np.tile(scene, 12), RATE)
-    (tmp_path / "shore.toml").write_text("[paging]\ncooldown_s = 0\n")
-    endpoint, rng = free_endpoint(), random.Random(0)
-    station = hydroseg.start("replay", "boats.wav", "--speed", "200", "--json", "--shore", endpoint)
-    options = ("--notify", webhook.url, "--notify-replays")
-    station.ready()
-    for _ in range(5):
-        shore = process_shore(hydroseg, *options, "-c", "shore.toml", accept=endpoint)
-        shore.until(lambda: shore.client.json("/api/stations"))  # noqa: B023 - it is called at once
-        time.sleep(rng.uniform(0, 1.2))
-        shore.stop(signal.SIGKILL)
-    shore = process_shore(hydroseg, *options, "-c", "shore.toml", accept=endpoint)
-    assert station.wait() == 0
-    raised = [message["alert_id"] for message in station.messages("alert", state="start")]
-    assert len(raised) >= 6
-    listed = shore.client.alerts(len(raised))
-    assert sorted(each["alert_id"] for each in listed) == sorted(raised)
-    shore.until(lambda: all(e["audio"] and e["state"] == "end" for e in shore.client.alerts(1)))
-    tiles = shore.client.get("/export/stations/1/segments.csv").text.splitlines()[1:]
-    assert len(tiles) == len(station.messages("segment") + station.messages("gap"))
-    shore.until(lambda: not shore.client.json("/api/channels")[0]["waiting"])
-    counts = (re.match(r"Summary: (\d+)", title) for title in webhook.titles)
-    assert len(raised) <= sum(int(count[1]) if count else 1 for count in counts)
+    shore = process_shore(hydroseg, "--notify", webhook.url)
+    with Station(tmp_path / "reef", shore=[shore.accepting]) as station:
+        shore.until(lambda: station.turn() or shore.client.json("/api/stations"))
+        resource.prlimit(shore.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+        sent = station.alert(reason="a low rumble")
+        shore.until(lambda: station.turn() or len(webhook.posts) == 2)
+        assert sorted(webhook.titles) == ["Boat at reef", "The shore is in trouble"]
+        assert (
+            "not on the page yet" in webhook.posts[webhook.titles.index("Boat at reef")]["message"]
+        )
+        assert shore.client.json("/api/alerts") == []
+        resource.prlimit(shore.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        shore.until(lambda: station.turn() or webhook.posts[-1]["message"].endswith(sent.alert_id))
+    assert len(shore.client.json("/api/alerts")) == 1
+    assert len(webhook.posts) == 3
 
 
 def test_a_full_disk_is_reported_and_nothing_is_acknowledged_until_there_is_room(

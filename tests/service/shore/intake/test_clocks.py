@@ -100,3 +100,8 @@ def test_a_right_time_stands_whatever_the_stream_has_done(ashore, fields):
     hear(ashore, beat(9000, **fields), 9000)
     hear(ashore, boat(100, late_s=8890), 9000)
     assert told(ashore) == (100, 8890)
+
+
+def test_an_alert_that_waited_for_the_disk_is_late_by_that_wait(ashore):
+    ashore.keeper.keep([Arrival("reef", boat(100), "place", "{}")], BEGAN + 7310, [BEGAN + 110])
+    assert told(ashore) == (100, 7200)

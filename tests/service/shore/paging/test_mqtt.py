@@ -1,65 +1,9 @@
 import json
-import os
-import re
-import shutil
-import socket
-import subprocess
-import sys
-from pathlib import Path
 
 import jinja2
-import pytest
-from paho.mqtt.client import CallbackAPIVersion, Client
 
-from hydroseg.protocols import port_of
-from support.processes import free_endpoint
 from support.shore import alert, process_shore, status
 from support.waiting import until
-
-
-class Broker:
-    """mosquitto, and a client that hears everything."""
-
-    def __init__(self, program, folder):
-        self.port, self.heard, self.process = port_of(free_endpoint()), [], None
-        self.url = f"mqtt://127.0.0.1:{self.port}"
-        (folder / "broker.conf").write_text(
-            f"listener {self.port} 127.0.0.1\nallow_anonymous true\n"
-        )
-        self._command = [program, "-c", folder / "broker.conf"]
-        self.client = Client(CallbackAPIVersion.VERSION2)
-        self.client.on_message = lambda _, __, message: self.heard.append(message)
-
-    def start(self):
-        self.process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
-        until(self._answers)
-        self.client.connect("127.0.0.1", self.port)
-        self.client.subscribe("#", qos=1)
-        self.client.loop_start()
-
-    def _answers(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
-
-    def on(self, pattern):
-        return [m.payload.decode() for m in list(self.heard) if re.fullmatch(pattern, m.topic)]
-
-    def close(self):
-        self.client.disconnect()
-        self.client.loop_stop()
-        if self.process:
-            self.process.kill()
-            self.process.wait()
-
-
-@pytest.fixture
-def broker(tmp_path):
-    places = os.pathsep.join([os.environ["PATH"], "/usr/sbin", str(Path(sys.executable).parent)])
-    if not (program := shutil.which("mosquitto", path=places)):
-        pytest.skip("mosquitto is not installed")
-    broker = Broker(program, tmp_path)
-    yield broker
-    broker.close()
 
 
 def test_home_assistant_finds_a_station_and_never_takes_silence_for_no_boat(start_shore, broker):
@@ -88,7 +32,6 @@ def test_alerts_wait_for_the_broker_and_each_comes_once(start_shore, broker):
     until(lambda: "be reached" in shore.get("/messages").text)
     shore.close()
     broker.start()
-    until(lambda: broker.client.publish("ping") and broker.on("ping"))
     shore = start_shore(mqtt={"url": broker.url})
     shore.keep(alert(alert_id="d"))
     until(lambda: len(broker.on("hydroseg/reef/event")) >= 4)

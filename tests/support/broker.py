@@ -1,0 +1,57 @@
+"""An MQTT broker on loopback."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+from paho.mqtt.client import CallbackAPIVersion, Client
+
+from hydroseg.protocols import port_of
+
+from .processes import free_endpoint
+from .waiting import until
+
+
+class Broker:
+    """mosquitto, and a client that hears everything."""
+
+    @staticmethod
+    def program():
+        places = [os.environ["PATH"], "/usr/sbin", str(Path(sys.executable).parent)]
+        return shutil.which("mosquitto", path=os.pathsep.join(places))
+
+    def __init__(self, folder):
+        self.port, self.heard, self.process = port_of(free_endpoint()), [], None
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        (folder / "broker.conf").write_text(
+            f"listener {self.port} 127.0.0.1\nallow_anonymous true\n"
+        )
+        self._command = [self.program(), "-c", folder / "broker.conf"]
+        self.client = Client(CallbackAPIVersion.VERSION2)
+        self.client.on_message = lambda _, __, message: self.heard.append(message)
+
+    def start(self):
+        self.process = subprocess.Popen(self._command, stderr=subprocess.DEVNULL)
+        until(self._answers)
+        self.client.connect("127.0.0.1", self.port)
+        self.client.subscribe("#", qos=1)
+        self.client.loop_start()
+        until(lambda: self.client.publish("ping") and self.on("ping"))
+
+    def _answers(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def on(self, pattern):
+        return [m.payload.decode() for m in list(self.heard) if re.fullmatch(pattern, m.topic)]
+
+    def close(self):
+        self.client.disconnect()
+        self.client.loop_stop()
+        if self.process:
+            self.process.kill()
+            self.process.wait()
