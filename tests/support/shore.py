@@ -16,6 +16,7 @@ from hydroseg.service.shore.assembly import Shore
 from hydroseg.service.shore.intake.keeper import Keeper
 from hydroseg.service.shore.paging.pager import Pager
 from hydroseg.service.shore.store.database import Database
+from hydroseg.service.shore.store.slots import LISTENED
 from hydroseg.service.system.stopping import StopFlag
 
 from .waiting import until
@@ -94,6 +95,11 @@ class Ashore:
     def read(self, query, *arguments):
         with self.database.reading() as db:
             return query(db, *arguments)
+
+    def listened(self, station):
+        """Seconds, by slot."""
+        query = f"SELECT slot, {LISTENED} FROM slots WHERE station = ? ORDER BY slot"
+        return self.read(lambda db: dict(map(tuple, db.execute(query, (station,)))))
 
     def close(self):
         self.database.close()

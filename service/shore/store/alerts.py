@@ -148,7 +148,7 @@ def newest(db: Connection, wanted: Filter, limit: int) -> list[Passage]:
         column = "verdict" if wanted.stations is None else "+verdict"
         require(f"{column} IS ?", None if wanted.verdict == "none" else wanted.verdict)
     if wanted.like_rejected is not None:
-        require("like_rejected = ?", wanted.like_rejected)
+        require(f"like_rejected = {wanted.like_rejected:d}")  # spelt out, for its index
     if wanted.since is not None:
         require("start_at >= ?", wanted.since)
     if wanted.until is not None:

@@ -1,6 +1,7 @@
 """The store's file: one writer at a time, and any number of readers."""
 
 import logging
+import os
 import queue
 import sqlite3
 import threading
@@ -15,7 +16,11 @@ from .schema import APPLICATION_ID, FORMAT, SCHEMA
 _log = logging.getLogger(__name__)
 
 FILE_NAME = "shore.sqlite3"
+RESERVE_NAME = "reserve"
+"""SQLite needs some room even to open the store. A shore on a full disk must start, and say so."""
+_RESERVE_BYTES = 256_000
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
 class NotKept(Failure):
@@ -39,11 +44,13 @@ class Database:
         try:
             try:
                 self._open()
+                _lay_by(folder / RESERVE_NAME)
             except sqlite3.DatabaseError as error:
-                if not _is_damage(error):
+                if error.sqlite_errorcode & 0xFF not in (*_DAMAGE, *_NO_ROOM):
                     raise
-                self.damaged = True
+                self.damaged = _is_damage(error)
                 self.close()
+                (folder / RESERVE_NAME).unlink(missing_ok=True)
                 self._open()
         except (sqlite3.Error, OSError) as error:
             advice = "check the folder and its disk, or choose another with --state-dir"
@@ -157,6 +164,12 @@ class Database:
         if not tables:
             writer.executescript(SCHEMA)
         self.secret: bytes = writer.execute("SELECT value FROM secret").fetchone()[0]
+
+
+def _lay_by(reserve: Path) -> None:
+    with suppress(OSError):
+        if not reserve.exists() or reserve.stat().st_size < _RESERVE_BYTES:
+            reserve.write_bytes(os.urandom(_RESERVE_BYTES))  # which no file system can compress
 
 
 def _is_damage(error: sqlite3.Error) -> bool:

@@ -1,13 +1,22 @@
 """When boats come, beside the hours that were really listened to."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from sqlite3 import Connection
 
 from ..local_time import LocalTime
 from . import slots
+
+_WHERE = "WHERE station = :station AND slot >= :first AND slot < :stop"
+_BY_HOUR = f"""
+SELECT (slot + :shift) / {3600 // slots.SLOT_S} AS hour, sum(seconds), sum(yes), sum(no), sum(open)
+FROM (
+    SELECT slot, {slots.LISTENED} AS seconds, 0 AS yes, 0 AS no, 0 AS open FROM slots {_WHERE}
+    UNION ALL
+    SELECT slot, 0, confirmed, rejected, alerts - confirmed - rejected FROM tallies {_WHERE}
+) GROUP BY hour
+"""
 
 
 @dataclass
@@ -66,25 +75,25 @@ def _sum(tallies: Iterable[Tally]) -> Tally:
 def count(db: Connection, station: int, last: date, days: int, local: LocalTime) -> Patrol:
     """The days up to `last`. `station` may be one of `slots.TOGETHER`."""
     patrol = Patrol({last - timedelta(back): Tally() for back in reversed(range(days))})
-    since, until = local.midnight(min(patrol.days)), local.midnight(last + timedelta(1))
-    tallies: defaultdict[int, Tally] = defaultdict(Tally)
-    source = next((name for name, id_ in slots.TOGETHER.items() if id_ == station), None)
-    query = f"""
-        SELECT CAST(start_at / {slots.SLOT_S} AS INTEGER), +verdict FROM alerts
-        WHERE {"source" if source else "station"} = ? AND start_at >= ? AND start_at < ?
-    """
-    for slot, verdict in db.execute(query, (source or station, since, until)):
-        if verdict == "boat":
-            tallies[slot].confirmed += 1
-        elif verdict == "no_boat":
-            tallies[slot].rejected += 1
-        else:
-            tallies[slot].open += 1
-    for slot, seconds in slots.listened(db, station, since, until).items():
-        tallies[slot].listened_s = seconds
-    for slot, tally in tallies.items():
-        when = local.at(slot * slots.SLOT_S)
-        if day := patrol.days.get(when.date()):
-            day.add(tally)
-            patrol.week[when.weekday()][when.hour].add(tally)
+    for day, whole_day in patrol.days.items():
+        hours = patrol.week[day.weekday()]
+        for first, stop, shift in _stretches(day, local):
+            names = {"station": station, "first": first, "stop": stop, "shift": shift}
+            for hour, *sums in db.execute(_BY_HOUR, names):
+                whole_day.add(tally := Tally(*sums))
+                hours[hour].add(tally)
     return patrol
+
+
+def _stretches(day: date, local: LocalTime) -> Iterator[tuple[int, int, int]]:
+    """A day's slots, cut where the clocks change, with what turns each into its place on the dial."""
+
+    def shift(slot: int) -> int:
+        when = local.at(slot * slots.SLOT_S)
+        return (3600 * when.hour + 60 * when.minute) // slots.SLOT_S - slot
+
+    first, stop = (int(local.midnight(each) // slots.SLOT_S) for each in (day, day + timedelta(1)))
+    if shift(first) == shift(stop - 1):
+        yield first, stop, shift(first)
+    else:
+        yield from ((slot, slot + 1, shift(slot)) for slot in range(first, stop))

@@ -3,6 +3,20 @@
 FORMAT = 1
 APPLICATION_ID = 0x48595348  # "HYSH"
 
+
+def _tally(row: str, sign: str) -> str:
+    """For a trigger: count an alert in or out, at its station and with the others of its source."""
+    slot, verdict = f"CAST({row}.start_at / 900 AS INTEGER)", f"coalesce({row}.verdict, '')"
+    counts = f"{sign}({verdict} = 'boat'), {sign}({verdict} = 'no_boat'), {sign}1"
+    return f"""
+    INSERT INTO tallies VALUES
+        ({row}.station, {slot}, {counts}), (iif({row}.source = 'live', 0, -1), {slot}, {counts})
+    ON CONFLICT DO UPDATE SET confirmed = confirmed + excluded.confirmed,
+        rejected = rejected + excluded.rejected, alerts = alerts + excluded.alerts;
+    DELETE FROM tallies WHERE station IN ({row}.station, 0, -1) AND slot = {slot} AND alerts = 0;
+    """
+
+
 SCHEMA = f"""
 BEGIN;
 CREATE TABLE stations (
@@ -89,12 +103,25 @@ CREATE TABLE alerts (            -- one row for a passage
     clip_wanted INTEGER NOT NULL DEFAULT 0,
     body TEXT NOT NULL           -- its end if that has come, or else its start
 );
-CREATE INDEX alerts_by_time ON alerts (start_at, id, verdict, source);
+CREATE INDEX alerts_by_time ON alerts (start_at, id, verdict);
 CREATE INDEX alerts_by_station ON alerts (station, start_at, id, verdict);
 CREATE INDEX alerts_by_verdict ON alerts (verdict, start_at);
 CREATE INDEX alerts_by_arrival ON alerts (kept_at);
 CREATE INDEX alerts_by_clip ON alerts (clip_name);
 CREATE INDEX alerts_awaiting_clips ON alerts (id) WHERE clip_wanted;
+CREATE INDEX alerts_like_rejected ON alerts (start_at, id) WHERE like_rejected = 1;
+CREATE TABLE tallies (           -- the alerts, counted by the stations and slots of `slots`
+    station INTEGER NOT NULL,
+    slot INTEGER NOT NULL,
+    confirmed INTEGER NOT NULL,
+    rejected INTEGER NOT NULL,
+    alerts INTEGER NOT NULL,
+    PRIMARY KEY (station, slot)
+) WITHOUT ROWID;
+CREATE TRIGGER tally_new AFTER INSERT ON alerts BEGIN {_tally("new", "+")} END;
+CREATE TRIGGER tally_gone AFTER DELETE ON alerts BEGIN {_tally("old", "-")} END;
+CREATE TRIGGER tally_changed AFTER UPDATE OF station, start_at, verdict ON alerts
+    BEGIN {_tally("old", "-")} {_tally("new", "+")} END;
 CREATE TABLE sounds (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     alert INTEGER NOT NULL REFERENCES alerts ON DELETE CASCADE,

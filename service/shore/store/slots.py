@@ -16,7 +16,7 @@ Witness = Literal["segments", "heartbeats", "deaf"]
 SLOT_S = 900
 TOGETHER = {"live": 0, "replay": -1}
 """In place of a station's id, for the sums over all stations of a source."""
-_LISTENED = "max(max(segments_s, heartbeats_s) - deaf_s, 0)"
+LISTENED = "max(max(segments_s, heartbeats_s) - deaf_s, 0)"
 _ADD = """
 INSERT INTO slots VALUES (?,?,?,?,?,?,?) ON CONFLICT DO UPDATE SET
     segments_s = segments_s + excluded.segments_s,
@@ -60,12 +60,6 @@ def _listened(segments_s: float, heartbeats_s: float, deaf_s: float) -> float:
     return max(max(segments_s, heartbeats_s) - deaf_s, 0.0)
 
 
-def listened(db: Connection, station: int, since: float, until: float) -> dict[int, float]:
-    """Seconds, by slot."""
-    query = f"SELECT slot, {_LISTENED} FROM slots WHERE station = ? AND slot >= ? AND slot < ?"
-    return dict(map(tuple, db.execute(query, (station, since // SLOT_S, until / SLOT_S))))
-
-
 def levels(
     db: Connection, station: int, since: float, until: float
 ) -> list[tuple[int, float, float]]:
@@ -73,17 +67,17 @@ def levels(
     cursor = db.cursor()
     cursor.row_factory = None
     query = f"""
-        SELECT slot, {_LISTENED},
+        SELECT slot, {LISTENED},
             iif(segments_s > 0.1, segments_energy / segments_s, heartbeats_energy / heartbeats_s)
             AS power
-        FROM slots WHERE station = ? AND slot >= ? AND slot < ? AND {_LISTENED} > 0.1 AND power > 0
+        FROM slots WHERE station = ? AND slot >= ? AND slot < ? AND {LISTENED} > 0.1 AND power > 0
     """
     return cursor.execute(query, (station, since // SLOT_S, until / SLOT_S)).fetchall()
 
 
 def mostly_deaf(db: Connection, station: int, since: float, until: float) -> set[int]:
     query = "SELECT slot FROM slots WHERE station = ? AND slot >= ? AND slot < ? AND deaf_s >"
-    rows = db.execute(f"{query} {_LISTENED}", (station, since // SLOT_S, until / SLOT_S))
+    rows = db.execute(f"{query} {LISTENED}", (station, since // SLOT_S, until / SLOT_S))
     return {slot for (slot,) in rows}
 
 

@@ -17,7 +17,7 @@ from benchmarks.released import released
 from hydroseg.dsp import RATE, demo_scene
 from hydroseg.service.shore.store.database import FILE_NAME
 from support.network import Station
-from support.processes import free_endpoint
+from support.processes import free_endpoint, standin
 from support.shore import Client, process_shore
 from support.shore_kills import faults_after_kills
 from support.waiting import until
@@ -84,6 +84,35 @@ def test_a_station_that_we_dial_is_listed_with_its_sound_and_missed_when_it_dies
     assert soundfile.read(io.BytesIO(shore.client.get(audio).content))[0].std() > 0.02
     shore.until(lambda: "hydrophone (replay) has gone silent" in webhook.titles)
     assert [each["state"] for each in shore.client.json("/api/stations")] == ["silent"]
+
+
+def test_a_sound_that_was_rejected_is_doubted_when_it_comes_again(
+    hydroseg, boat, webhook, tmp_path
+):
+    (tmp_path / "shore.toml").write_text("[paging]\ncooldown_s = 0\n")
+    shore = process_shore(hydroseg, "--notify", webhook.url, "--notify-replays", "-c", "shore.toml")
+    hydroseg.replay(boat, "--shore", shore.accepting)
+    shore.client.judge(shore.client.alerts(1)[0]["alert_id"], "no_boat")
+    hydroseg.replay(boat, "--shore", shore.accepting)
+    assert webhook.got(2)[1]["title"] == "Doubtful boat at hydrophone (replay)"
+    assert [each["like_rejected"] for each in shore.client.alerts(2)] == [True, False]
+
+
+def test_a_daemon_that_is_killed_is_missed_and_is_back_under_its_new_name(
+    hydroseg, webhook, tmp_path
+):
+    (tmp_path / "shore.toml").write_text(
+        "silent_after_s = 12\n[paging]\ntrouble_after_s = 3\nback_after_s = 1\n"
+    )
+    shore = process_shore(hydroseg, "--notify", webhook.url, "-c", "shore.toml")
+    daemon = hydroseg.daemon("--shore", shore.accepting, env=standin())
+    shore.until(lambda: any(each["level_dbfs"] for each in shore.client.json("/api/stations")), 90)
+    daemon.process.kill()
+    shore.until(lambda: "hydrophone has gone silent" in webhook.titles)
+    hydroseg.daemon("--shore", shore.accepting, config='station = "reef"', env=standin())
+    shore.until(lambda: "reef is back" in webhook.titles, 90)
+    assert [each["station"] for each in shore.client.json("/api/stations")] == ["reef"]
+    assert "Its clock" not in shore.client.get("/stations/1").text
 
 
 def test_a_station_of_the_release_is_dialled_and_pages(hydroseg, boat, webhook):

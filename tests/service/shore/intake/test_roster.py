@@ -5,7 +5,7 @@ import pytest
 
 from hydroseg.service.shore.intake import roster
 from hydroseg.service.shore.intake.keeper import Keeper
-from hydroseg.service.shore.store import alerts, slots, stations
+from hydroseg.service.shore.store import alerts, stations
 from support.shore import alert, arrivals, end_of, segment, status
 
 
@@ -40,10 +40,10 @@ def test_stations_that_dial_in_under_one_name_are_parted_with_what_each_sent(ash
         station = every[run["journal"]]
         assert station.state(now + 100, 20) == ("listening" if hours == 2 else "silent")
         assert ashore.read(alerts.get, start.alert_id).station == station.id
-        listened = ashore.read(slots.listened, station.id, 0, 9e9)
+        listened = ashore.listened(station.id)
         assert sum(listened.values()) == pytest.approx(hours * 3600)
     assert len(passages(ashore)) == 3
-    assert sum(ashore.read(slots.listened, 0, 0, 9e9).values()) == pytest.approx(6 * 3600)
+    assert sum(ashore.listened(0).values()) == pytest.approx(6 * 3600)
 
 
 def test_a_station_with_a_new_card_is_the_same_station(ashore):

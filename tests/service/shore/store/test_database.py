@@ -6,8 +6,8 @@ import pytest
 
 from hydroseg.service.errors import Failure
 from hydroseg.service.settings.shore import RetentionSettings
-from hydroseg.service.shore.store import alerts, retention, slots, sounds, tiles
-from hydroseg.service.shore.store.database import FILE_NAME, Database
+from hydroseg.service.shore.store import alerts, retention, sounds, tiles
+from hydroseg.service.shore.store.database import FILE_NAME, RESERVE_NAME, Database
 from support.shore import alert, segment
 
 DAY = 86_400
@@ -53,14 +53,14 @@ def test_segments_go_first_and_their_hours_stay_as_long_as_the_alerts(ashore):
     assert len(ashore.read(tiles.extents, 1, 0, now)) == 600
     kept = ashore.read(alerts.newest, alerts.Filter(), 10)
     assert [passage.alert_id for passage in kept] == ["aged-1", "aged-100"]
-    assert sum(ashore.read(slots.listened, 1, 0, now).values()) == pytest.approx(1200)
+    assert sum(ashore.listened(1).values()) == pytest.approx(1200)
 
 
 def test_an_old_recording_is_kept_from_the_day_that_it_was_replayed(ashore):
     ashore.keep(alert(at=1e9, source="replay"), segment(1e9, 60, source="replay"))
     prune(ashore)
     assert len(ashore.read(alerts.newest, alerts.Filter(), 10)) == 1
-    assert ashore.read(slots.listened, 1, 0, 2e9) == {int(1e9 // 900): 60}
+    assert ashore.listened(1) == {int(1e9 // 900): 60}
 
 
 def test_over_their_quota_judged_sounds_and_previews_are_the_last_to_go(ashore):
@@ -74,3 +74,20 @@ def test_over_their_quota_judged_sounds_and_previews_are_the_last_to_go(ashore):
     left = sorted(ashore.read(alerts.by_ids, [1, 2, 3]), key=lambda passage: passage.id)
     assert [(bool(p.preview), bool(p.clip)) for p in left] == [(1, 1), (0, 0), (1, 0)]
     assert left[1].no_preview
+
+
+def test_a_store_that_has_no_room_to_open_gives_up_its_reserve(tmp_path, monkeypatch):
+    Database(tmp_path).close()
+    assert (tmp_path / RESERVE_NAME).stat().st_size > 100_000
+    usual = Database._open
+
+    def open_if_there_is_room(database):
+        usual(database)
+        if (tmp_path / RESERVE_NAME).exists():
+            error = sqlite3.OperationalError("disk I/O error")
+            error.sqlite_errorcode = sqlite3.SQLITE_IOERR_SHMSIZE
+            raise error
+
+    monkeypatch.setattr(Database, "_open", open_if_there_is_room)
+    Database(tmp_path).close()
+    assert [path.name for path in tmp_path.iterdir()] == [FILE_NAME]

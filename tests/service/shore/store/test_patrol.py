@@ -12,7 +12,7 @@ from hydroseg.service.shore.web import day_chart
 from support.shore import alert, segment, status
 
 
-@pytest.mark.parametrize("name", ["Europe/Lisbon", "Asia/Kathmandu"])
+@pytest.mark.parametrize("name", ["Europe/Lisbon", "Asia/Kathmandu", "Atlantic/Azores"])
 def test_the_sums_agree_with_counting_minute_by_minute_across_a_change_of_clocks(ashore, name):
     zone, rng = ZoneInfo(name), random.Random(0)
     at = datetime(2025, 10, 24, tzinfo=zone).timestamp()
@@ -31,6 +31,22 @@ def test_the_sums_agree_with_counting_minute_by_minute_across_a_change_of_clocks
     for weekday, day in enumerate(counts.week):
         expected = [60 * minutes[weekday, hour] for hour in range(24)]
         assert [tally.listened_s for tally in day] == pytest.approx(expected)
+
+
+def test_the_counts_follow_every_change_of_verdict_and_every_deletion(ashore):
+    rng, now = random.Random(0), time.time()
+    ashore.keep(*(alert(rng.choice("ab"), now - rng.uniform(60, 5000)) for _ in range(40)))
+    with ashore.database.writing() as db:
+        for _ in range(80):
+            verdict = rng.choice(["boat", "no_boat", "unsure", None])
+            alerts.update(db, rng.randint(1, 40), verdict=verdict)
+        db.execute("DELETE FROM alerts WHERE id % 3 = 0")
+    for station in (0, 1, 2):
+        left = ashore.read(alerts.newest, alerts.Filter([station] if station else None), 99)
+        said = Counter(passage.verdict for passage in left)
+        total = ashore.read(patrol.count, station, date.today(), 3, LocalTime()).total()
+        expected = (said["boat"], said["no_boat"], said["unsure"] + said[None])
+        assert (total.confirmed, total.rejected, total.open) == expected
 
 
 def test_false_alerts_a_day_are_counted_against_the_hours_listened_to(ashore):
@@ -53,16 +69,14 @@ def test_heartbeats_tell_the_hours_and_are_not_added_to_the_segments(ashore, wit
     if with_segments:
         ashore.keep(segment(began, 3600))
     for subject in (1, slots.TOGETHER["live"]):
-        assert list(ashore.read(slots.listened, subject, 0, 2e9).values()) == pytest.approx(
-            [900] * 4
-        )
+        assert list(ashore.listened(subject).values()) == pytest.approx([900] * 4)
 
 
 def test_after_an_outage_only_the_segments_say_when_a_station_listened(ashore):
     began = 1_700_000_100
     ashore.keep(status(listened_s=1800, position_s=3600), now=began + 3600)
     ashore.keep(segment(began, 1800), now=began + 3600)
-    assert list(ashore.read(slots.listened, 1, 0, 2e9).values()) == pytest.approx([900, 900])
+    assert list(ashore.listened(1).values()) == pytest.approx([900, 900])
 
 
 def test_a_deaf_hour_is_not_counted_or_drawn_as_a_quiet_one(ashore):
@@ -72,7 +86,7 @@ def test_a_deaf_hour_is_not_counted_or_drawn_as_a_quiet_one(ashore):
         beat = status(listened_s=at_s, position_s=at_s, problems=problems)
         ashore.keep(beat, segment(began + at_s - 60, 60), now=began + at_s)
     for subject in (1, slots.TOGETHER["live"]):
-        assert sum(ashore.read(slots.listened, subject, 0, 2e9).values()) == pytest.approx(3600)
+        assert sum(ashore.listened(subject).values()) == pytest.approx(3600)
     day = (1, began, began + 86_400)
     assert ashore.read(day_chart.outline, *day).listened_s == pytest.approx(3600)
     assert ashore.read(day_chart.in_detail, *day, LocalTime()).listened_s == pytest.approx(3600)
