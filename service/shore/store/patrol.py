@@ -86,7 +86,7 @@ def count(db: Connection, station: int, last: date, days: int, local: LocalTime)
 
 
 def _stretches(day: date, local: LocalTime) -> Iterator[tuple[int, int, int]]:
-    """A day's slots, cut where the clocks change, with what turns each into its place on the dial."""
+    """A day's slots, cut where the clocks change, and what to add to count them from midnight."""
 
     def shift(slot: int) -> int:
         when = local.at(slot * slots.SLOT_S)
