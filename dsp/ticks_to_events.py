@@ -97,10 +97,10 @@ class Interpreter:
     ) -> list[Event]:
         """Whole ticks go to the segmenter together, up to the next at which anything can happen."""
         events: list[Event] = []
-        power, first = ticks["power"], 0
+        power, first, to_search = ticks["power"], 0, self.segmenter.frames_to_search
         for stop, is_whole in enumerate(whole, 1):
             if is_whole:
-                search_due = (stop - first) * FRAME_RATE >= self.segmenter.frames_to_search
+                search_due = (stop - first) * FRAME_RATE >= to_search
                 next_is_whole = stop < len(whole) and whole[stop]
                 if next_is_whole and not search_due and stop - 1 not in decisions:
                     continue
@@ -108,7 +108,7 @@ class Interpreter:
             else:
                 self._segment_broken(ticks[first])
             events += self._collect(decisions.get(stop - 1))
-            first = stop
+            first, to_search = stop, self.segmenter.frames_to_search
         return events
 
     def _segment_broken(self, tick: np.void) -> None:

@@ -9,7 +9,7 @@ from .conditioning import SILENT_RUN, butterworth, classify, measure, run_filter
 from .spectra import Spectrometer
 from .ticks import FRAME_RATE, RATE, TICK, Ticks
 
-_BATCH_S = 10  # enough to spread the cost of each call, and of planning each transform
+_BATCH_S = 5  # enough to spread the cost of each call, and few enough to stay in the cache
 
 
 class Analyser:

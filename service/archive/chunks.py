@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -77,6 +78,7 @@ def _frames(run: Run, first_s: int) -> tuple[int, int]:
 
 
 def summarise(chunk: Chunk) -> Summary:
+    _keep_freed_memory()
     errors: list[str] = []
     analyser, ticks = Analyser(chunk.band), []
     audio, filled = np.empty((CHUNK_S + 3 * _MARGIN_S) * RATE if chunk.column else 0, np.float32), 0
@@ -92,6 +94,15 @@ def summarise(chunk: Chunk) -> Summary:
         samples = audio[:filled][lead_s * RATE : (lead_s + CHUNK_S) * RATE]
         columns = columns_of(samples, kept, chunk.start, chunk.column)
     return Summary(chunk.start, kept, errors, columns)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once it has freed a block this large, glibc stops handing each chunk's room back to Linux.
+
+    Fresh pages for every chunk would add a tenth to its cost.
+    """
+    np.empty(1 << 23, np.uint8)
 
 
 def _end_to_end(parts: list[Ticks]) -> Ticks:

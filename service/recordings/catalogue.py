@@ -141,5 +141,6 @@ def _no_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.freeze()  # nor need it look at them later
         if was_on:
             gc.enable()
