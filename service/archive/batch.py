@@ -1,17 +1,12 @@
 """Take a catalogue through the analysis and into an output."""
 
-import logging
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from hydroseg.dsp import why_unjudged
-
 from ..recordings.catalogue import Catalogue
-from ..recordings.recording import Recording
 from .analysis import Job
 from .chunks import Reader, summarise
 from .flow import Flow
@@ -20,8 +15,6 @@ from .plan import Plan
 from .pool import Workers, threads
 from .steps import Step
 from .tasks import Written
-
-_log = logging.getLogger(__name__)
 
 
 def run_batch(
@@ -33,8 +26,6 @@ def run_batch(
     advance: Callable[[float], None],
 ) -> None:
     """Analyse every span that the output lacks. `advance` is told the seconds done."""
-    if job.config.detector.enabled:
-        _warn_of_the_unjudged(catalogue.recordings)
     recordings, told = catalogue.recordings, set()
 
     def take(written: Written) -> None:
@@ -54,19 +45,6 @@ def run_batch(
         recordings = [each.recording for each in plan.joinings if each.is_stale]
     if isinstance(output, Folder):
         output.finish(catalogue.recordings)
-
-
-def _warn_of_the_unjudged(recordings: list[Recording]) -> None:
-    counts: Counter[str] = Counter()
-    firsts: dict[str, str] = {}
-    for recording in recordings:
-        rate = recording.runs[0].rate
-        if why := why_unjudged(max([run.stop_frame for run in recording.runs]) / rate, rate):
-            counts[why] += 1
-            firsts.setdefault(why, recording.files[0].file.location)
-    for why, count in counts.items():
-        more = f" (and so for {count - 1} more)" if count > 1 else ""
-        _log.warning("%s is not judged for boats: %s%s", firsts[why], why, more)
 
 
 @contextmanager

@@ -72,6 +72,7 @@ def segment(
     from ..archive.formats import WRITERS
     from ..archive.outputs import Folder, OneText
     from ..archive.pool import open_workers
+    from ..archive.unjudged import warn_of_the_unjudged
     from ..recordings.catalogue import SUFFIXES
     from ..recordings.overview import listing
     from ..settings.loading import load_config
@@ -95,6 +96,8 @@ def segment(
         catalogue = opt.open_catalogue(
             paths, settings.channel, timezone, time_format, start_time, workers.spread
         )
+        if settings.detector.enabled:
+            warn_of_the_unjudged(catalogue.recordings)
         if dry_run:
             for line in listing(catalogue):
                 print(line)

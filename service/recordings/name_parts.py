@@ -13,7 +13,7 @@ _ENDS = r"(?!\d|\.\d)"
 _HOURS, _MINUTES = r"(?:0\d|1[0-4])", r"(?:00|30|45)"
 _ZONE = (
     r"[Zz](?![A-Za-z])"
-    rf"|[_ -]?(?:UTC|GMT)(?:[+-](?:{_HOURS}|\d)(?:[:_]?{_MINUTES})?{_ENDS}|(?![A-Za-z]))"
+    rf"|[_ -]?[(\[]?(?i:UTC|GMT)(?:[+-](?:{_HOURS}|\d)(?:[:_]?{_MINUTES})?{_ENDS}|(?![A-Za-z]))"
     rf"|[_ ]?\+{_HOURS}(?:[:_-]?{_MINUTES})?{_ENDS}"
     rf"|[_ ]?-(?:{_HOURS}[:_]?{_MINUTES}|0[2-9]|1[0-2]){_ENDS}(?![a-z])"
 )
@@ -33,6 +33,7 @@ _PATTERNS = [
     )
 ]
 _DASH_NUMBER = re.compile(rf"-(?:\d\d|\d{{4}}){_ENDS}")
+_MINUS_ONE = re.compile(rf"-01{_ENDS}")
 _POSITION = re.compile(
     r"[_ ]?[\[(]? ?(?:(?:lat|gps)[_=]?)?(?:(?<![A-Za-z\d.])|(?<=lat)|(?<=gps)|(?=[-+]))"
     r"(?P<north>[-+NS]?\d\d?\.\d+[NS]?)(?:[_, ]+|(?=[-+EWl])|(?<=[NS]))(?:long?[_=]?)?"
@@ -77,6 +78,8 @@ def find_times(
         time, zone = _read_time(match), match["zone"] or ""
         if match["milliseconds"]:
             warn("three digits after the time in a name are read as milliseconds")
+        if not zone and _MINUS_ONE.match(match.string, match.end()):
+            warn("-01 after the time in a name is read as a count, and not as its zone")
         if _DASH_NUMBER.fullmatch(zone):
             if not dash_is_zone:
                 times.append(time)

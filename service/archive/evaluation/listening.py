@@ -1,6 +1,5 @@
 """Read a catalogue's audio once, with a detector for each sensitivity."""
 
-import logging
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from itertools import chain, islice
@@ -8,18 +7,17 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from hydroseg.dsp import FRAME_RATE, RATE, sound_mask, why_unjudged
+from hydroseg.dsp import FRAME_RATE, RATE, sound_mask
 
 from ...recordings.catalogue import Catalogue
 from ...recordings.recording import Recording
 from ...settings.config import Config
 from ..chunks import Summary, chunks_of, count_chunks
 from ..pool import Mapper
+from ..unjudged import cause_of, warn_of_the_unjudged
 from .layout import Extent, Layout
 from .lookouts import Alert, Lookouts
 
-_log = logging.getLogger(__name__)
-_NAMED = 5  # of the recordings that can't be judged
 _LOUDEST_S = 9
 
 
@@ -95,16 +93,11 @@ def _judged(
     catalogue: Catalogue, layout: Layout, advance: Callable[[float], None]
 ) -> list[tuple[Recording, float]]:
     """The recordings in which a boat could be found, each with its origin on the axis."""
-    judged, others = [], []
+    warn_of_the_unjudged(catalogue.recordings)
+    judged = []
     for recording, origin_s in zip(catalogue.recordings, layout.origins_s, strict=False):
-        rate = recording.runs[0].rate
-        if why := why_unjudged(max(run.stop_frame for run in recording.runs) / rate, rate):
-            others.append(f"{recording.files[0].file.path} is not counted: {why}")
+        if cause_of(recording):
             advance(recording.audio_s)
         else:
             judged.append((recording, origin_s))
-    for text in others[:_NAMED]:
-        _log.warning("%s", text)
-    if len(others) > _NAMED:
-        _log.warning("nor are %d more recording(s), for such causes", len(others) - _NAMED)
     return judged

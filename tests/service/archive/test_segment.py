@@ -6,10 +6,12 @@ import os
 import pty
 import re
 import subprocess
+from pathlib import Path
 
 import crowsetta
 import numpy as np
 import pytest
+import soxr
 from matplotlib.image import imread
 
 from hydroseg.dsp import RATE
@@ -161,12 +163,28 @@ def test_a_dry_run_lists_the_recordings_and_writes_nothing(hydroseg, archive, tm
     assert not (tmp_path / "out").exists() and not (tmp_path / "a").exists()
 
 
-def test_it_says_which_recordings_are_not_judged_for_boats(hydroseg, tmp_path):
-    for name, seconds, rate in (("a", 3, RATE), ("b", 9, RATE), ("c", 60, 200), ("d", 10, RATE)):
+@pytest.mark.parametrize("options", [(), ("--dry-run",)])
+def test_it_says_which_recordings_are_not_judged_for_boats(hydroseg, tmp_path, options):
+    shapes = [(3, RATE), (9, RATE), (60, 200), (10, RATE), (1, 8000), (2, RATE)]
+    for name, (seconds, rate) in zip("abcdef", shapes, strict=True):
         write(tmp_path / f"in/{name}.wav", steps((seconds, -40), rate=rate), rate)
-    short, slow = re.findall(".*not judged.*", hydroseg("segment", "in").log)
-    assert "a.wav" in short and "10 s" in short and "1 more" in short
-    assert "c.wav" in slow and "Hz" in slow
+    log = hydroseg("segment", "in", *options).log
+    causes = dict(re.findall(r"(\w)\.wav is not judged for boats: .* (10 s|Hz) ", log))
+    assert causes == {"a": "10 s", "b": "10 s", "e": "10 s", "c": "Hz"}
+    assert "nor are 1 more" in log
+
+
+def test_a_boat_that_fills_a_short_file_is_reported(hydroseg, tmp_path):
+    idling = sea(60, (0, boat(60, moving=False)))
+    write(tmp_path / "in/minute.wav", idling)
+    write(tmp_path / "in/ten.wav", idling[25 * RATE : 35 * RATE])
+    write(
+        tmp_path / "in/fast.wav", soxr.resample(idling[25 * RATE :], RATE, 44_100)[:441_000], 44_100
+    )
+    write(tmp_path / "in/sea.wav", sea(60))
+    boats = hydroseg("segment", "in", "--format", "json").messages("alert", state="end")
+    assert [Path(each["file"]).stem for each in boats] == ["fast", "minute", "ten"]
+    assert [each["end_s"] for each in boats] == pytest.approx([10, 60, 10], abs=4)
 
 
 def test_a_figure_replaces_a_link_in_its_place(hydroseg, tmp_path):

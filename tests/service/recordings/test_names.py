@@ -24,6 +24,8 @@ LIMA = parse_zone("America/Lima")
         ("20230304_120000Z.wav", 0),
         ("20230304_120000_UTC.wav", 0),
         ("20230304_090000UTC-3.wav", 0),
+        ("20230304_120000_utc.wav", 0),
+        ("20230304_140000 (UTC+2).wav", 0),
         ("20230304_120000_250Z.wav", 0.25),
         ("20230304T120000250Z.wav", 0.25),
         ("20230304T120000.5Z.wav", 0.5),
@@ -185,7 +187,10 @@ def test_a_time_format_leaves_the_rest_of_the_name_to_the_same_rules(tmp_path):
 
 @pytest.mark.parametrize(
     ("form", "words"),
-    [("{t}Z_{n:04}.wav", "running number"), ("{t}_{jitter:03}Z.wav", "milliseconds")],
+    [
+        ("{t}Z_{n:04}.wav", "running number"),
+        ("{t}_{jitter:03}Z.wav", "milliseconds"),
+    ],
 )
 def test_a_guess_about_names_is_told_once(tmp_path, caplog, form, words):
     write_all(tmp_path, form)
@@ -196,3 +201,9 @@ def test_a_guess_about_names_is_told_once(tmp_path, caplog, form, words):
 def test_plain_names_with_a_zone_need_no_warning(tmp_path, caplog):
     wav(tmp_path / f"reef_{NOON:%Y%m%dT%H%M%S}.000Z.wav", noise(5))
     assert (layout(tmp_path), caplog.messages) == ([[[0]]], [])
+
+
+def test_a_count_that_could_be_the_azores_zone_is_told_of():
+    told = []
+    find_origin("20230304T110000-01.wav", "", TimeOptions(LIMA), told.append)
+    assert ["not as its zone" in text for text in told] == [True]

@@ -1,0 +1,29 @@
+"""Recordings in which the lack of an alert says nothing."""
+
+import logging
+from collections import defaultdict
+
+from hydroseg.dsp import why_unjudged
+
+from ..recordings.recording import Recording
+
+_log = logging.getLogger(__name__)
+_NAMED = 3  # recordings for each cause
+
+
+def cause_of(recording: Recording) -> str | None:
+    """Why it can't be judged for boats, or None if it can."""
+    rate = recording.runs[0].rate
+    return why_unjudged(max([run.stop_frame for run in recording.runs]) / rate, rate)
+
+
+def warn_of_the_unjudged(recordings: list[Recording]) -> None:
+    locations = defaultdict(list)
+    for recording in recordings:
+        if cause := cause_of(recording):
+            locations[cause].append(recording.files[0].file.location)
+    for cause, found in locations.items():
+        for location in found[:_NAMED]:
+            _log.warning("%s is not judged for boats: %s", location, cause)
+        if len(found) > _NAMED:
+            _log.warning("nor are %d more recording(s), for that cause", len(found) - _NAMED)
