@@ -9,7 +9,7 @@ from .conditioning import SILENT_RUN, butterworth, classify, measure, run_filter
 from .spectra import Spectrometer
 from .ticks import FRAME_RATE, RATE, TICK, Ticks
 
-_BATCH_S = 5  # enough to spread the cost of each call, and few enough to stay in the cache
+_BATCH_S = 6  # enough to spread the cost of each call, and few enough to stay in the cache
 
 
 class Analyser:
@@ -26,7 +26,7 @@ class Analyser:
         self._memory = np.full((len(self._filters), 6), np.nan)
         self._audio = np.empty(SILENT_RUN + _BATCH_S * RATE + SILENT_RUN, np.float32)
         self._filtered = np.empty(_BATCH_S * RATE, np.float32)
-        self._spectrometer = Spectrometer(_BATCH_S)
+        self._spectrometer = Spectrometer()
         self._start = self._filled = 0  # what lies between them has not been summarised
 
     def push(self, block: ArrayLike) -> Ticks:
