@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from hydroseg.dsp import RATE, Band, BetaSweep, Pipeline, SegmenterSettings
+from hydroseg.dsp import RATE, Band, BetaSweep, DetectorSettings, Pipeline, SegmenterSettings
 from support.signals import assert_events_tile, boat, changes, gaps, run, sea, segments, steps
 
 
@@ -106,7 +106,8 @@ def test_a_band_hears_only_its_own_changes():
     samples = steps((60, -50))
     samples[30 * RATE :] += 0.05 * np.sin(2 * np.pi * 200 * np.arange(30 * RATE) / RATE)
     assert changes(run(samples)) == pytest.approx([30], abs=0.1)
-    assert changes(run(samples, band=Band(highpass_hz=2000, lowpass_hz=8000))) == []
+    band, no_alerts = Band(highpass_hz=2000, lowpass_hz=8000), DetectorSettings(enabled=False)
+    assert changes(run(samples, band=band, detector=no_alerts)) == []
 
 
 def test_a_quiet_minute_after_a_loud_one_is_measured_right():
