@@ -1,4 +1,4 @@
-"""How `hydroseg segment` scales: the first process's share of the CPU time, and its memory."""
+"""`hydroseg segment` on one core, and its first process's share of the work on many."""
 
 import json
 import os
@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ import psutil
 import soundfile
 
 from hydroseg.dsp import RATE
+from hydroseg.dsp.sound.ticks import SLICE
 from support.archives import named
 from support.processes import COMMAND, Processes, free_endpoint
 
@@ -22,7 +23,7 @@ from .commands import busy_sea
 from .released import released
 from .report import heading, row, target
 
-DAYS = 4
+HOURS, DAYS = 10, 4
 SMALL_FILES, SMALL_S = 100_000, 5
 ARCHIVE_S = 15e12 / (2 * RATE)  # 15 TB of 24 kHz 16-bit WAV
 CORES = 100
@@ -98,11 +99,11 @@ def cluster(folder):
         processes.close()
 
 
-def on_dask(archive, scratch):
+def on_dask(scratch, *arguments):
     """The cost, and the scheduler's own CPU time."""
     with cluster(scratch) as (address, *processes):
         before = np.array([sum(process.cpu_times()[:2]) for process in processes])
-        cost = segment(archive, "--scheduler", address)
+        cost = segment(*arguments, "--scheduler", address)
         used = [sum(process.cpu_times()[:2]) for process in processes] - before
     return cost._replace(others_s=used[1:].sum()), used[0]
 
@@ -119,31 +120,67 @@ def show(name, cost):
 
 
 def main():
-    with ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        scale(scratch, stack.enter_context(released()))
+    with tempfile.TemporaryDirectory() as folder, released() as then:
+        scratch = Path(folder)
+        one_core(scratch, then)
+        scale(scratch, then)
         small_files(scratch)
+
+
+def limit_s(archive):
+    """The CPU time to read the files, and have NumPy transform their slices in batches."""
+    began = time.process_time()
+    samples, slices = np.empty((24, SLICE), np.int16), np.empty((24, SLICE), np.float32)
+    spectra = np.empty((24, SLICE // 2 + 1), np.complex64)
+    for path in archive.iterdir():
+        with path.open("rb") as file:
+            while file.readinto(samples.data):
+                slices[:] = samples
+                np.fft.rfft(slices, norm="ortho", out=spectra)
+    return time.process_time() - began
+
+
+def one_core(scratch, then):
+    """The runs take turns, so that a busy machine slows them all."""
+    hour, hours = (link_files(scratch / f"{n}h", busy_sea(), 600, 6 * n) for n in (1, HOURS))
+    for env in (then, None):  # compile
+        segment(hour, env=env)
+    turns = [
+        [segment(archive, env=env) for archive in (hour, hours) for env in (then, None)]
+        for _ in range(3)
+    ]
+    short_then, short, long_then, long = (
+        Cost(*np.median(each, axis=0)) for each in zip(*turns, strict=True)
+    )
+    heading("one job", "CPU s, 1 h", f"{HOURS} h", "times real time", "µs a second more", "MB")
+    for name, one, many in (("now", short, long), ("released commit", short_then, long_then)):
+        more_us = 1e6 * (many.first_s - one.first_s) / (HOURS - 1) / 3600
+        cells = (HOURS * 3600 / many.first_s, more_us, many.first_mb)
+        row(name, f"{one.first_s:.2f}", f"{many.first_s:.2f}", *map(round, cells))
+    row("the limit", "", "", "", round(1e6 * limit_s(hours) / HOURS / 3600), "")
+    print()
+    target("times the released commit's speed", long_then.first_s / long.first_s, least=2)
+    plotted = segment(hours, "--plot", scratch / "plot.png")
+    print(f"- with --plot: {plotted.first_s / long.first_s:.2f} times the CPU time")
+    target("MB", long.first_mb, most=400)
+    target("MB with --plot", plotted.first_mb, most=400)
+    print()
 
 
 def scale(scratch, then):
     sea = busy_sea()
-    hours, day, days = (
-        link_files(scratch / f"{count}h", sea, 600, 6 * count) for count in (3, 24, 24 * DAYS)
-    )
-    flat = link_files(scratch / "flat", np.tile(sea[: 50 * RATE], 12), 600, 6 * 24 * DAYS)
-    for env in (then, None):  # compile
-        segment(next(hours.iterdir()), env=env)
+    day, days = (link_files(scratch / f"{count}d", sea, 600, 144 * count) for count in (1, DAYS))
+    flat = link_files(scratch / "flat", np.tile(sea[: 50 * RATE], 12), 600, 144 * DAYS)
 
-    heading("`--jobs 2`", *_COLUMNS)
+    heading("two workers", *_COLUMNS)
     show("1 day, released commit", segment(day, "--jobs", 2, env=then))
     short = show("1 day", segment(day, "--jobs", 2))
-    long = show(f"{DAYS} days", segment(days, "--jobs", 2))
     calm = show(f"{DAYS} featureless days", segment(flat, "--jobs", 2, "-o", scratch / "out"))
-    (few, few_scheduler_s), (many, scheduler_s) = on_dask(day, scratch), on_dask(days, scratch)
+    (few, few_scheduler_s), (many, scheduler_s) = on_dask(scratch, day), on_dask(scratch, days)
     show("1 day on Dask", few), show(f"{DAYS} days on Dask", many)
     print()
-    target("first process, % of the CPU time", max(long.share, calm.share, many.share), most=5)
-    target(f"its memory for {DAYS} days over 1", long.first_mb / short.first_mb, most=1.1)
+    target("first process, % of the CPU time", max(calm.share, many.share), most=5)
+    target(f"its memory for {DAYS} days over 1", many.first_mb / few.first_mb, most=1.1)
 
     # What the extra days cost leaves out the start-up, which a large archive does not notice.
     extra_s = (DAYS - 1) * 86_400
@@ -160,23 +197,23 @@ def scale(scratch, then):
         f"- so 15 TB on {CORES} cores: {ARCHIVE_S * max(workers / CORES, first) / 60:.0f} minutes, "
         f"or {ARCHIVE_S * (workers / CORES + first) / 60:.0f} if nothing overlapped, reading apart"
     )
-    for name, archive, least in (("3 hours", hours, 1.1), ("1 day", day, 1.4)):
-        one, two = (min(segment(archive, "-j", jobs) for _ in range(2)) for jobs in (1, 2))
-        target(f"{name}, two jobs against one", one.wall_s / two.wall_s, least=least)
-    before = segment(day, env=then)
-    target("1 day in one job against the released commit", before.first_s / one.first_s, least=2)
-    plotted = segment(day, "--plot", scratch / "plot.png")
-    print(f"- with --plot: {plotted.first_s / one.first_s:.2f} times the CPU time")
-    target("MB for 1 day in one job", one.first_mb, most=400)
-    target("MB with --plot", plotted.first_mb, most=400)
+    target("1 day, two jobs against one", segment(day).wall_s / short.wall_s, least=1.4)
+    print()
 
 
 def small_files(scratch):
-    print()
-    heading(f"{SMALL_FILES} files of {SMALL_S} s, to a folder", *_COLUMNS)
-    costs = []
-    for name, dated in (("joined", True), ("apart", False)):
-        archive = link_files(scratch / name, busy_sea(), SMALL_S, SMALL_FILES, dated)
-        costs.append(show(name, segment(archive, "--jobs", 2, "-o", scratch / f"{name}-results")))
+    heading(f"{SMALL_FILES} files of {SMALL_S} s", *_COLUMNS)
+    joined, apart = (
+        link_files(scratch / name, busy_sea(), SMALL_S, SMALL_FILES, name == "joined")
+        for name in ("joined", "apart")
+    )
+    costs = [
+        show("one recording", segment(joined, "--jobs", 2)),
+        show(
+            "one recording, on Dask, to a folder",
+            on_dask(scratch, joined, "-o", scratch / "each")[0],
+        ),
+        show("a recording each", segment(apart, "--jobs", 2)),
+    ]
     print()
     target("first process on small files, %", max(cost.share for cost in costs), most=5)

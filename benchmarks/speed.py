@@ -1,6 +1,7 @@
 """From samples to change points, on one thread, beside the peers."""
 
 import math
+import time
 import tracemalloc
 
 import numpy as np
@@ -9,7 +10,17 @@ from fastcpd import detect_variance
 
 from hydroseg.dsp import score, segment, simulate
 
-from .report import heading, row, target, timed
+from .report import heading, row, target
+
+
+def timed(function, *arguments, repeats=1):
+    """The least CPU time of some calls, which other programs change little, and the result."""
+    costs = []
+    for _ in range(repeats):
+        began = time.process_time()
+        result = function(*arguments)
+        costs.append(time.process_time() - began)
+    return min(costs), result
 
 
 def ours(y):
@@ -87,6 +98,6 @@ def scale():
 
 def main():
     ours(simulate(10_000)[0])
-    compare(1_000_000, 20, 20)
-    compare(21_600_000, 5, 50)
+    compare(1_000_000, 20, 50)
+    compare(21_600_000, 5, 150)
     scale()
