@@ -78,17 +78,23 @@ def fill(folder, at_sea, dialled):
     print(f"- the store: {count:,} events, {len(passages):,} passages, {megabytes:.0f} MB\n")
 
 
-def measure_pages(client):
-    heading("page", "median, ms", "slowest of 15, ms", "kB sent")
+def measure_pages(client, process):
+    heading("page", "median, ms", "slowest of 15, ms", "CPU, ms", "kB sent")
     medians = []
     for path in PAGES:
+        before_s = sum(process.cpu_times()[:2])
         runs = [timed(client.get, path) for _ in range(15)]
+        cpu_ms = 1000 * (sum(process.cpu_times()[:2]) - before_s) / len(runs)
         assert all(reply.ok for _, reply in runs), path
         times = [1000 * seconds for seconds, _ in runs]
         medians.append(statistics.median(times))
         size = int(runs[-1][1].headers["content-length"])
-        row(f"`{path}`", f"{medians[-1]:.0f}", f"{max(times):.0f}", f"{size / 1000:.1f}")
-    print()
+        row(
+            f"`{path}`",
+            *(f"{ms:.0f}" for ms in (medians[-1], max(times), cpu_ms)),
+            f"{size / 1000:.1f}",
+        )
+    print(f"\n- the machine's load: {psutil.getloadavg()[0]:.1f}")
     target("the slowest page, median ms", max(medians), most=200)
 
 
@@ -117,9 +123,9 @@ def measure_paging(at_sea, orders, webhook, client):
 
 def measure(shore, at_sea, orders, webhook):
     until(lambda: {s["state"] for s in shore.client.json("/api/stations")} == {"listening"}, 90)
-    measure_pages(shore.client)
+    measure_pages(shore.client, process := psutil.Process(shore.process.pid))
     measure_paging(at_sea, orders, webhook, shore.client)
-    print(f"- memory, MB of RSS: {psutil.Process(shore.process.pid).memory_info().rss / 1e6:.0f}")
+    print(f"- memory, MB of RSS: {process.memory_info().rss / 1e6:.0f}")
 
 
 def under_load(stack, hydroseg):

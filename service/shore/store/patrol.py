@@ -1,22 +1,22 @@
 """When boats come, beside the hours that were really listened to."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import pairwise
 from sqlite3 import Connection
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..local_time import LocalTime
 from . import slots
 
-_WHERE = "WHERE station = :station AND slot >= :first AND slot < :stop"
-_BY_HOUR = f"""
-SELECT (slot + :shift) / {3600 // slots.SLOT_S} AS hour, sum(seconds), sum(yes), sum(no), sum(open)
-FROM (
-    SELECT slot, {slots.LISTENED} AS seconds, 0 AS yes, 0 AS no, 0 AS open FROM slots {_WHERE}
-    UNION ALL
-    SELECT slot, 0, confirmed, rejected, alerts - confirmed - rejected FROM tallies {_WHERE}
-) GROUP BY hour
-"""
+_COLUMNS = {  # in the order of a Tally's fields
+    "slots": (f"CAST(1000 * {slots.LISTENED} + 0.5 AS INTEGER)",),
+    "tallies": ("confirmed", "rejected", "alerts - confirmed - rejected"),
+}
+_AN_HOUR = 3600 // slots.SLOT_S
 
 
 @dataclass
@@ -50,9 +50,7 @@ class Tally:
 @dataclass
 class Patrol:
     days: dict[date, Tally]
-    week: list[list[Tally]] = field(
-        default_factory=lambda: [[Tally() for _ in range(24)] for _ in range(7)]
-    )
+    week: list[list[Tally]]
     """By weekday, Monday first, and hour."""
 
     def total(self) -> Tally:
@@ -74,26 +72,37 @@ def _sum(tallies: Iterable[Tally]) -> Tally:
 
 def count(db: Connection, station: int, last: date, days: int, local: LocalTime) -> Patrol:
     """The days up to `last`. `station` may be one of `slots.TOGETHER`."""
-    patrol = Patrol({last - timedelta(back): Tally() for back in reversed(range(days))})
-    for day, whole_day in patrol.days.items():
-        hours = patrol.week[day.weekday()]
-        for first, stop, shift in _stretches(day, local):
-            names = {"station": station, "first": first, "stop": stop, "shift": shift}
-            for hour, *sums in db.execute(_BY_HOUR, names):
-                whole_day.add(tally := Tally(*sums))
-                hours[hour].add(tally)
-    return patrol
+    dates = [last - timedelta(back) for back in reversed(range(days))]
+    edges = [int(local.midnight(day) // slots.SLOT_S) for day in (*dates, last + timedelta(1))]
+    day_of = np.repeat(np.arange(days), np.diff(edges))
+    hour_of = np.concatenate([_hours(first, stop, local) for first, stop in pairwise(edges)])
+    hour_of += 24 * ((dates[0].weekday() + day_of) % 7)
+    values = list(_by_slot(db, station, edges[0], edges[-1]))
+
+    def tallies(place_of: NDArray[np.int64], places: int) -> list[Tally]:
+        sums = (np.bincount(place_of, each, places).astype(int).tolist() for each in values)
+        return [Tally(ms / 1000, *counts) for ms, *counts in zip(*sums, strict=True)]
+
+    hours = tallies(hour_of, 7 * 24)
+    week = [hours[24 * weekday : 24 * (weekday + 1)] for weekday in range(7)]
+    return Patrol(dict(zip(dates, tallies(day_of, days), strict=True)), week)
 
 
-def _stretches(day: date, local: LocalTime) -> Iterator[tuple[int, int, int]]:
-    """A day's slots, cut where the clocks change, and what to add to count them from midnight."""
+def _hours(first: int, stop: int, local: LocalTime) -> NDArray[np.int64]:
+    """The hour of each of a day's slots."""
+    if stop - first == 24 * _AN_HOUR:
+        return np.arange(stop - first) // _AN_HOUR
+    return np.array([local.at(slot * slots.SLOT_S).hour for slot in range(first, stop)], np.int64)
 
-    def shift(slot: int) -> int:
-        when = local.at(slot * slots.SLOT_S)
-        return (3600 * when.hour + 60 * when.minute) // slots.SLOT_S - slot
 
-    first, stop = (int(local.midnight(each) // slots.SLOT_S) for each in (day, day + timedelta(1)))
-    if shift(first) == shift(stop - 1):
-        yield first, stop, shift(first)
-    else:
-        yield from ((slot, slot + 1, shift(slot)) for slot in range(first, stop))
+def _by_slot(db: Connection, station: int, first: int, stop: int) -> Iterator[NDArray[np.int64]]:
+    """Each of the columns. It comes as one text, since a year's rows take far longer."""
+    for table, columns in _COLUMNS.items():
+        texts = ", ".join(f"group_concat({column})" for column in ("slot", *columns))
+        query = f"SELECT {texts} FROM {table} WHERE station = ? AND slot >= ? AND slot < ?"
+        row = db.execute(query, (station, first, stop)).fetchone()
+        where, *found = (np.fromstring(text or "", np.int64, sep=",") for text in row)
+        for each in found:
+            column = np.zeros(stop - first, np.int64)
+            column[where - first] = each
+            yield column

@@ -48,6 +48,17 @@ def _rate(tally: patrol.Tally) -> float | None:
     return tally.boats * 3600 / max(tally.listened_s, _HEARD_ENOUGH_S)
 
 
+def _columns(values: list[float], most: float, filled: float) -> str:
+    """Bars side by side, as an SVG path in a box of 100 by 100."""
+    step = 100 / len(values)
+    return "".join(
+        f"M{(place + (1 - filled) / 2) * step:.2f} 100V{100 - 100 * value / most:.1f}"
+        f"H{(place + (1 + filled) / 2) * step:.2f}V100Z"
+        for place, value in enumerate(values)
+        if value
+    )
+
+
 @router.get("/patrol")
 def patrol_page(request: Request, site: TheSite, survey: TheSurvey) -> Response:
     counts = survey.counts
@@ -64,6 +75,7 @@ def patrol_page(request: Request, site: TheSite, survey: TheSurvey) -> Response:
         counts=counts,
         of_replays=survey.of_replays,
         shade=shade,
+        columns=_columns,
         hours=counts.by_hour(),
         hour_names=[f"{hour:02d}:00" for hour in range(24)],
         weekdays=counts.by_weekday(),
