@@ -10,6 +10,8 @@ tests:
       - {series: 'hydroseg_problem{instance="bad", name="journal"}', values: 1x30}
       - {series: 'hydroseg_worker_lag_seconds{instance="bad"}', values: 60x30}
       - {series: 'hydroseg_disk_free_bytes{instance="bad"}', values: 1000x30}
+      - {series: 'hydroseg_uplink_connected{instance="bad", shore="a"}', values: 0x30}
+      - {series: 'hydroseg_uplink_connected{instance="good", shore="a"}', values: 1x30}
       - {series: 'up{job="hydroseg", instance="good"}', values: 1x30}
       - {series: 'hydroseg_samples_captured_total{instance="good"}', values: 0+1440000x30}
       - {series: 'hydroseg_samples_lost_total{instance="good"}', values: 0x30}
@@ -19,4 +21,4 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 30m
-        exp_samples: [{labels: '{instance="bad"}', value: 7}]
+        exp_samples: [{labels: '{instance="bad"}', value: 8}]

@@ -37,7 +37,7 @@ def test_the_unit_is_valid_and_hardened(tmp_path):
 
 
 def test_the_rules_are_valid_and_fire():
-    assert "7 rules found" in tool(
+    assert "8 rules found" in tool(
         "promtool", "check", "rules", ROOT / "systemd/hydroseg.rules.yml"
     )
     assert "SUCCESS" in tool(
