@@ -36,6 +36,7 @@ from .sounds import Piece, clip_name, is_clip_name, preview_name
 from .subscriber import Subscriber
 from .transfers import Sound
 from .uplink.holding import Holding
+from .uplink.probe import probe_shore
 from .uplink.sender import Uplink
 
 __all__ = [
@@ -80,6 +81,7 @@ __all__ = [
     "port_of",
     "preview_name",
     "printable",
+    "probe_shore",
     "sounds_like",
     "split_address",
     "topic",

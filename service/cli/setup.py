@@ -51,7 +51,7 @@ def check(
     sample_format: opt.SampleFormat = None,
     channels: opt.Channels = None,
 ) -> None:
-    """Validate the configuration, and try the input."""
+    """Validate the configuration, and try the input and the shore."""
     _need_linux("check")
     from ..live.trial import run_trial
     from ..settings.loading import load_config
@@ -65,6 +65,7 @@ def check(
     access = f"encrypted, for {len(keys.allowed)} client key(s)" if keys else "not encrypted"
     print(f"configuration  valid, for station {settings.station!r}")
     print(f"publishing     {settings.publish}, {access}")
+    unreached = _check_shores(settings)
     faults = _check_state_folder(settings.state_dir.absolute())
     if settings.recorder.enabled:
         faults += _check_recording(settings)
@@ -77,7 +78,7 @@ def check(
     _show(trial, settings)
     if faults := trial.faults + faults:
         raise Failure("; ".join(faults))
-    print("All is well.")
+    print("The input is well, but no shore answers yet." if unreached else "All is well.")
 
 
 def _need_linux(command: str) -> None:
@@ -86,6 +87,20 @@ def _need_linux(command: str) -> None:
             f"`{command}` is for a station, which captures on Linux only. Here, `segment` and "
             "`replay` work on files, and `listen` follows a station"
         )
+
+
+def _check_shores(settings: "Config") -> bool:
+    """Whether there are shores and none answers. That is no fault: it may be set up later."""
+    from hydroseg.protocols import probe_shore
+
+    from ..settings.security import shore_keys
+
+    problems = []
+    for endpoint, keys in shore_keys(settings).items():
+        print(f"shore          {endpoint}", end=": ", flush=True)
+        problems.append(probe_shore(endpoint, keys))
+        print(problems[-1] or "it answers")
+    return bool(problems) and all(problems)
 
 
 def _check_state_folder(folder: Path) -> list[str]:

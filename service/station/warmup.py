@@ -11,8 +11,10 @@ from hydroseg import dsp
 
 from ..settings.config import Config
 from ..system.stopping import StopFlag
+from ..system.systemd import notify
 
 _log = logging.getLogger(__name__)
+_LONGEST_COMPILATION_S = 3600
 
 
 def warm_up(config: Config, stop: StopFlag | None = None) -> None:
@@ -38,6 +40,7 @@ def warm_up(config: Config, stop: StopFlag | None = None) -> None:
 
 def _announce() -> None:
     _log.info("compiling the kernels, once for each version: this takes minutes on a small board")
+    notify(f"STATUS=compiling the kernels\nEXTEND_TIMEOUT_USEC={_LONGEST_COMPILATION_S * 10**6}")
 
 
 def _exit_under_the_compiler() -> None:

@@ -75,3 +75,23 @@ def test_a_daemon_goes_on_beside_a_shore_that_never_answers_and_stops_at_once(hy
 def test_a_bad_setting_is_explained(settings, words):
     with pytest.raises(UsageError, match=words):
         shore_keys(load_config(**settings))
+
+
+@pytest.mark.parametrize(
+    ("allowed", "words"), [("buoy", "it answers"), ("other", "does not allow this station's key")]
+)
+def test_check_tries_each_shore(hydroseg, tmp_path, allowed, words):
+    for name in ("buoy", "office", "other"):
+        generate_keys(tmp_path / name)
+    keys = ("--key", "office.key_secret", "--station-key", f"{allowed}.key")
+    shores = [accepting(hydroseg.start("listen", "--accept", "tcp://127.0.0.1:0", *keys))]
+    shores.append(free_endpoint())
+    (tmp_path / "c.toml").write_text(
+        f'shore = {shores}\n[security]\nsecret_key = "buoy.key_secret"\n'
+        'allowed_clients = ["office.key"]\n'
+    )
+    report = hydroseg("check", "--config", "c.toml", "--seconds", 2, env=standin())
+    first, second = (line for line in report.lines if line.startswith("shore"))
+    assert words in first
+    assert "nothing answers there" in second
+    assert ("All is well" in report.out) == (allowed == "buoy")

@@ -1,0 +1,27 @@
+"""Try a shore's address and keys, and send it nothing."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+
+import zmq
+
+from ..sockets import ClientKeys, Context
+from .call import Call, Traffic
+
+
+def probe_shore(endpoint: str, keys: Sequence[ClientKeys] = ()) -> str | None:
+    """Why there is no link, or None if the handshake succeeds with any of the keys."""
+    choices: Sequence[ClientKeys | None] = keys or (None,)
+    context: Context
+    with zmq.Context() as context:
+        for each in choices:
+            with closing(Call(context, endpoint, each, Traffic())) as call:
+                while not (call.up or call.ended):
+                    time.sleep(0.02)
+                    call.turn()
+            if call.up:
+                return None
+            if not call.reached:
+                break
+    return call.ended
