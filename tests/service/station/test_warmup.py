@@ -1,4 +1,5 @@
 import signal
+import socket
 
 import pytest
 
@@ -8,7 +9,12 @@ from support.processes import standin
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_it_says_that_it_compiles_and_stops_without_finishing(hydroseg, tmp_path, number):
     cache = tmp_path / "cache"
-    daemon = hydroseg.daemon(env=standin() | {"NUMBA_CACHE_DIR": str(cache)})
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(address := str(tmp_path / "notify"))
+        systemd.settimeout(60)
+        env = {"NUMBA_CACHE_DIR": str(cache), "NOTIFY_SOCKET": address}
+        daemon = hydroseg.daemon(env=standin() | env)
+        assert b"EXTEND_TIMEOUT_USEC=" in systemd.recv(1000)
     daemon.logged("^compiling")
     children = daemon.children()
     assert daemon.stop(number) == 0
