@@ -3,6 +3,7 @@
 import io
 import re
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -46,9 +47,12 @@ def test_from_audio_to_a_phone_the_sound_and_a_verdict(
     keys = ("--key", "shore.key_secret", "--allow", "reef.key")
     shore = process_shore(hydroseg, *keys, "--notify", webhook.url, "--notify-replays")
     # Some quiet after the boat keeps the station there until the whole clip is asked for.
-    soundfile.write(tmp_path / "later.wav", np.resize(scene[: 30 * RATE], 1800 * RATE), RATE)
+    later = [tmp_path / f"later-{letter}.wav" for letter in "abcdefgh"]
+    soundfile.write(later[0], np.resize(scene[: 30 * RATE], 600 * RATE), RATE)
+    for path in later[1:]:
+        shutil.copy(later[0], path)
     station = hydroseg.start(
-        "replay", boat, "later.wav", "--speed", "40", "--shore", shore.accepting, "-c", "reef.toml"
+        "replay", boat, *later, "--speed", "25", "--shore", shore.accepting, "-c", "reef.toml"
     )
     message = shore.until(lambda: webhook.posts, 90)[0]["message"]
     assert "Boat at reef (replay)" in message
