@@ -27,6 +27,7 @@ HOURS, DAYS = 10, 4
 SMALL_FILES, SMALL_S = 100_000, 5
 ARCHIVE_S = 15e12 / (2 * RATE)  # 15 TB of 24 kHz 16-bit WAV
 CORES = 100
+_IDLE_S = 20
 _COLUMNS = ("first process, CPU s", "workers, CPU s", "share", "first process, MB")
 
 # The peak that getrusage gives starts from the parent's, and the one in /proc does not.
@@ -100,12 +101,18 @@ def cluster(folder):
 
 
 def on_dask(scratch, *arguments):
-    """The cost, and the scheduler's own CPU time."""
+    """The cost, and how much of a core the scheduler used: meanwhile, and with nothing to do."""
     with cluster(scratch) as (address, *processes):
-        before = np.array([sum(process.cpu_times()[:2]) for process in processes])
+
+        def used_s():
+            return np.array([sum(process.cpu_times()[:2]) for process in processes])
+
+        before = used_s()
         cost = segment(*arguments, "--scheduler", address)
-        used = [sum(process.cpu_times()[:2]) for process in processes] - before
-    return cost._replace(others_s=used[1:].sum()), used[0]
+        after = used_s()
+        time.sleep(_IDLE_S)
+        used, idle = after - before, used_s() - after
+    return cost._replace(others_s=used[1:].sum()), (used[0] / cost.wall_s, idle[0] / _IDLE_S)
 
 
 def show(name, cost):
@@ -176,7 +183,7 @@ def scale(scratch, then):
     show("1 day, released commit", segment(day, "--jobs", 2, env=then))
     short = show("1 day", segment(day, "--jobs", 2))
     calm = show(f"{DAYS} featureless days", segment(flat, "--jobs", 2, "-o", scratch / "out"))
-    (few, few_scheduler_s), (many, scheduler_s) = on_dask(scratch, day), on_dask(scratch, days)
+    (few, _), (many, scheduler) = on_dask(scratch, day), on_dask(scratch, days)
     show("1 day on Dask", few), show(f"{DAYS} days on Dask", many)
     print()
     target("first process, % of the CPU time", max(calm.share, many.share), most=5)
@@ -190,9 +197,9 @@ def scale(scratch, then):
     )
     print(
         f"- each second of audio on Dask: {1e6 * workers:.0f} µs in the workers, "
-        f"{1e6 * first:.2f} in the first process and "
-        f"{1e6 * (scheduler_s - few_scheduler_s) / extra_s:.2f} in the scheduler"
+        f"and {1e6 * first:.2f} in the first process"
     )
+    print(f"- the scheduler: {scheduler[0]:.1%} of a core, and {scheduler[1]:.1%} when idle")
     print(
         f"- so 15 TB on {CORES} cores: {ARCHIVE_S * max(workers / CORES, first) / 60:.0f} minutes, "
         f"or {ARCHIVE_S * (workers / CORES + first) / 60:.0f} if nothing overlapped, reading apart"
