@@ -13,6 +13,7 @@ from support.signals import boat, sea, write
 from support.slow_line import SlowLine
 
 from .keys import OFFICE_FLAGS, STATION_SETTINGS, make_keys
+from .released import released
 from .report import target
 
 BACKLOG = 10_000
@@ -34,10 +35,10 @@ def office(folder):
     return Keeper(folder / "shore", **keys)
 
 
-def play(hydroseg, scene, *flags):
+def play(hydroseg, scene, *flags, env=None):
     path = write(hydroseg.folder / "scene.wav", scene)
     return hydroseg.start(
-        "replay", path, "--config", "buoy.toml", "--state-dir", "state", "--json", *flags
+        "replay", path, "--config", "buoy.toml", "--state-dir", "state", "--json", *flags, env=env
     )
 
 
@@ -109,6 +110,19 @@ def dialled_catch_up(scratch, bits, round_trip_s):
         return time.monotonic() - began
 
 
+def follows_whole(scratch, name, station_env, listener_env):
+    """Whether a listener of one version gets an encrypted station's past, from another version."""
+    with site(scratch, name) as (folder, hydroseg):
+        path = write(folder / "boat.wav", sea(200, (60, boat(90))))
+        past = hydroseg.replay(path, "--state-dir", "state", env=station_env).events()
+        station = play(hydroseg, sea(400), "--publish", "tcp://127.0.0.1:0", env=station_env)
+        flags = (*OFFICE_FLAGS, "--from-start", "--json")
+        listener = hydroseg.start("listen", station.ready().endpoint, *flags, env=listener_env)
+        got = listener.until(lambda: len(listener.events()) >= len(past) and listener.events())
+    fields = ("seq", "kind", "stream", "start_s", "end_s")
+    return all(a[key] == b[key] for a, b in zip(past, got, strict=False) for key in fields)
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         with ThreadPoolExecutor(5) as pool:  # they mostly wait
@@ -135,6 +149,11 @@ def main():
         print(f"- thrifty bytes: {connecting} to connect, {minute:.0f} a minute, {passage} a boat")
         day = connecting + 1440 * minute + BOATS_A_DAY * passage
         target(f"thrifty, MB a day with {BOATS_A_DAY} boats", day / 1e6, most=1.5)
+
+        with released() as old:
+            ways = {"old station": (old, None), "old listener": (None, old)}
+            failed = sum(not follows_whole(scratch, name, *envs) for name, envs in ways.items())
+        target("pairings with the released commit that fail", failed, most=0)
 
         (folder := Path(scratch, "chaos")).mkdir()
         journal, ashore, previews_match = run_chaos(folder, seed=1, kills=1000)

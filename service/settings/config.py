@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+from pydantic_settings import SettingsConfigDict
 
 from hydroseg.dsp import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
 from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, split_address
 
 from ..errors import UsageError
 from ..system.state_folder import default_state_dir
+from .base import Settings
 from .capture import CaptureSettings
 from .recorder import RecorderSettings
 from .uplink import PositionSettings, Shores, UplinkSettings
@@ -49,16 +50,10 @@ class SecuritySettings(Section):
     allowed_clients: list[Path] = Field(default_factory=list)
 
 
-class Config(BaseSettings):
+class Config(Settings):
     """Every setting. `loading.load_config` gathers the values."""
 
-    model_config = SettingsConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        env_prefix="HYDROSEG_",
-        env_nested_delimiter="__",
-    )
+    model_config = SettingsConfigDict(env_prefix="HYDROSEG_")
 
     station: Name = "hydrophone"
     device: Name | None = None
@@ -90,17 +85,6 @@ class Config(BaseSettings):
             self.capture.check_input(self.device, self.channel)
         except ValueError as error:
             raise UsageError(f"bad configuration:\n  {error}") from None
-
-    @classmethod
-    def settings_customise_sources(
-        cls,
-        settings_cls: type[BaseSettings],
-        init_settings: PydanticBaseSettingsSource,
-        *others: PydanticBaseSettingsSource,
-        **more: PydanticBaseSettingsSource,
-    ) -> tuple[PydanticBaseSettingsSource, ...]:
-        """Only what is passed in. The loader reads each source, so it can say which was wrong."""
-        return (init_settings,)
 
 
 def rehearsal(

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+from pydantic_settings import SettingsConfigDict
 
 from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, is_loopback, split_address
 
 from ..errors import UsageError
 from ..system.state_folder import default_state_dir
+from .base import Settings
 from .loading import SHORE_PREFIX, load
 from .zones import parse_zone
 
@@ -109,28 +110,21 @@ class RetentionSettings(_Section):
     sounds_mb: float = Field(2000.0, gt=0)
 
 
-class ShoreConfig(BaseSettings):
+class ShoreConfig(Settings):
     """Every setting of the shore. `load_shore_config` gathers the values."""
 
-    model_config = SettingsConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        hide_input_in_errors=True,
-        env_prefix=SHORE_PREFIX,
-        env_nested_delimiter="__",
-    )
+    model_config = SettingsConfigDict(env_prefix=SHORE_PREFIX, hide_input_in_errors=True)
 
-    stations: list[Endpoint] = []
+    stations: list[Endpoint] = Field(default_factory=list)
     accept: Endpoint | None = None
-    catchup: list[Endpoint] = []
+    catchup: list[Endpoint] = Field(default_factory=list)
     insecure: bool = False
     web: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:8570"
     public_url: Annotated[str, AfterValidator(_check_public_url)] | None = None
     state_dir: Path = Field(default_factory=_default_state_dir)
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
     silent_after_s: float = Field(20.0, ge=1, le=86_400)
-    notify: list[SecretStr] = []
+    notify: list[SecretStr] = Field(default_factory=list)
     notify_replays: bool = False
 
     access: AccessSettings = AccessSettings()
@@ -138,17 +132,6 @@ class ShoreConfig(BaseSettings):
     paging: PagingSettings = PagingSettings()
     mqtt: MqttSettings = MqttSettings()
     retention: RetentionSettings = RetentionSettings()
-
-    @classmethod
-    def settings_customise_sources(
-        cls,
-        settings_cls: type[BaseSettings],
-        init_settings: PydanticBaseSettingsSource,
-        *others: PydanticBaseSettingsSource,
-        **more: PydanticBaseSettingsSource,
-    ) -> tuple[PydanticBaseSettingsSource, ...]:
-        """Only what is passed in. The loader reads each source, so it can say which was wrong."""
-        return (init_settings,)
 
     @property
     def public_host(self) -> str | None:

@@ -1,5 +1,4 @@
 import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -12,16 +11,9 @@ from hydroseg.service.settings.config import Config
 from hydroseg.service.settings.loading import known_keys, load_config
 from support.processes import COMMAND, FREE_PORTS, standin
 from support.signals import steps, write
+from support.tools import tool
 
 ROOT = Path(__file__).parents[2]
-
-
-def tool(name, *arguments, text=None):
-    if not (path := shutil.which(name) or shutil.which(name, path=Path(COMMAND).parent)):
-        pytest.skip(f"{name} is not installed")
-    done = subprocess.run([path, *arguments], input=text, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 def test_the_unit_is_valid_and_hardened(tmp_path):

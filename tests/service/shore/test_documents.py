@@ -1,12 +1,8 @@
 """The unit, the example and the docs keep up with the code."""
 
 import re
-import shutil
 import socket
-import subprocess
 from pathlib import Path
-
-import pytest
 
 from hydroseg.service.settings.loading import known_keys, load
 from hydroseg.service.settings.shore import ShoreConfig
@@ -14,16 +10,9 @@ from hydroseg.service.shore.health import PROBLEMS
 from hydroseg.service.shore.web import api, exports
 from support.processes import COMMAND
 from support.shore import alert, process_shore
+from support.tools import tool
 
 ROOT = Path(__file__).parents[3]
-
-
-def tool(name, *arguments, text=None):
-    if not (path := shutil.which(name) or shutil.which(name, path=Path(COMMAND).parent)):
-        pytest.skip(f"{name} is not installed")
-    done = subprocess.run([path, *arguments], input=text, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 def test_the_shores_unit_is_valid_and_hardened(tmp_path):

@@ -7,14 +7,12 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.released import released
 from hydroseg.dsp import RATE, demo_scene
 from hydroseg.service.shore.store.database import FILE_NAME
 from support.network import Station
@@ -119,29 +117,16 @@ def test_a_daemon_that_is_killed_is_missed_and_is_back_under_its_new_name(
     assert "Its clock" not in shore.client.get("/stations/1").text
 
 
-def test_a_station_of_the_release_is_dialled_and_pages(hydroseg, boat, webhook):
-    with ExitStack() as stack:
-        try:
-            old = stack.enter_context(released())
-        except SystemExit as reason:
-            pytest.skip(str(reason))
-        station = hydroseg.start(
-            "replay", boat, "--speed", "30", "--wait-for", "1", "--json", env=old
-        )
-        station.until(lambda: "ready" in station.log, 180)  # it compiles its kernels
-        shore = process_shore(
-            hydroseg, station.endpoint, "--notify", webhook.url, "--notify-replays"
-        )
-        assert station.wait() == 0
-    assert "listened_s" not in station.out
-    shore.until(lambda: shore.client.json("/api/stations")[0]["state"] == "finished")
-    (listed,) = shore.client.alerts(1)
-    assert (listed["alert_id"], listed["state"]) == (
-        station.messages("alert")[0]["alert_id"],
-        "end",
-    )
-    assert webhook.got(1)[0]["title"] == "Boat at hydrophone (replay)"
-    assert "upgraded" in shore.client.get("/stations/2").text
+def test_a_station_that_serves_no_sounds_is_dialled_and_pages(hydroseg, webhook, tmp_path):
+    with Station(tmp_path / "reef") as station:
+        station.status["catchup_version"] = 1  # as the first release
+        shore = process_shore(hydroseg, station.endpoint, "--notify", webhook.url)
+        shore.until(lambda: station.turn() or shore.client.json("/api/stations"))
+        station.passage(sound=True)
+        shore.until(lambda: station.turn() or "Boat at reef" in webhook.titles)
+        assert shore.client.alerts(1)[0]["audio"] is None
+        number = shore.client.json("/api/stations")[0]["id"]
+        assert "upgraded" in shore.client.get(f"/stations/{number}").text
 
 
 def test_two_stations_of_one_name_are_two_and_the_one_that_dies_is_missed(hydroseg, boat, tmp_path):
