@@ -12,7 +12,7 @@ from hydroseg.dsp import RATE, Analyser, Band, Ticks
 
 from . import simulated
 from .corpus import Clip, draw
-from .shaping import Audio, amplitude, frequencies, lengthened, log_uniform, varied
+from .shaping import Audio, amplitude, frequencies, lengthened, log_uniform, varied, wander
 
 _WINDOW = 8 * RATE
 _SOURCE = 10 * RATE
@@ -56,7 +56,10 @@ def places(clips: list[Clip], rng: Generator) -> Iterator[Place]:
         standing, boat = _standing_sound(clips, learnt + 2 * _WINDOW, rng)
         fresh = [_source(clips, rng) for _ in range(_NEW_SOURCES)]
         sources.extend(fresh)
-        chosen = [sources[at] for at in rng.integers(len(sources), size=_WINDOWS)]
+        chosen = [
+            _in_company(sources[at], sources, rng)
+            for at in rng.integers(len(sources), size=_WINDOWS)
+        ]
         if boat is None:
             against = [_louder(standing[learnt:], recorder, rng)]
         else:  # a ship that has been learnt from afar is still a boat when it comes near
@@ -65,7 +68,7 @@ def places(clips: list[Clip], rng: Generator) -> Iterator[Place]:
         against += [_mixed(source, standing[learnt:], recorder, rng) for source in chosen]
         alone = [
             Example(recorder.ticks(_window(s.audio, rng)), s.is_boat, s.origin, np.inf)
-            for s in fresh
+            for s in (_in_company(source, sources, rng) for source in fresh)
         ]
         yield Place(recorder.ticks(standing[:learnt]), boat is not None, against, alone)
 
@@ -91,12 +94,15 @@ def _window(audio: Audio, rng: Generator) -> Audio:
 
 def _real(clip: Clip, length: int, rng: Generator) -> Audio:
     # Mains hum at another speed would be a machine.
-    return varied(clip.audio, length, rng, keep_pitch="electrical" in clip.caption)
+    if "electrical" in clip.caption:
+        return varied(clip.audio, length, rng, fastest=1)
+    # A ship that is played fast is much like a small boat, of which the corpus has few.
+    return varied(clip.audio, length, rng, fastest=2.8 if clip.role == "boat" else 2)
 
 
 def _source(clips: list[Clip], rng: Generator) -> Source:
     is_boat = bool(rng.random() < 0.42)
-    if rng.random() < (0.58 if is_boat else 0.75):
+    if rng.random() < (0.55 if is_boat else 0.72):
         clip = draw(clips, ("boat",) if is_boat else ("other", "bed"), rng)
         return Source(_real(clip, _SOURCE, rng), is_boat, clip.path.name)
     simulators = simulated.BOATS if is_boat else simulated.CONFUSERS
@@ -111,6 +117,24 @@ def _source(clips: list[Clip], rng: Generator) -> Source:
         sea = simulated.weather(length, rng)
     audio = audio + amplitude(rng.uniform(-28, -5)) * sea
     return Source(lengthened(audio, _SOURCE, rng) if looped else audio, is_boat, make.__name__)
+
+
+def _in_company(source: Source, others: deque[Source], rng: Generator) -> Source:
+    """A sound seldom comes alone. It may bring animals, weather, or its recorder's faults."""
+    audio, chance = source.audio, rng.random()
+    harmless = [other for other in others if not other.is_boat]
+    if chance < 0.25 and harmless:
+        company = harmless[rng.integers(len(harmless))].audio
+        gain = amplitude(rng.uniform(-14, 2))
+        audio = (audio[: len(company)] + gain * company[: len(audio)]) / np.hypot(1, gain)
+    elif chance > 0.94:
+        audio = audio + amplitude(rng.uniform(-35, -12)) * simulated.whine(len(audio), rng)
+    elif chance > 0.88:
+        audio = audio + amplitude(rng.uniform(-28, -3)) * simulated.mains_hum(len(audio), rng)
+    if rng.random() < 0.2:  # its path, or an automatic gain, makes it come and go
+        course = wander(len(audio), rng, log_uniform(rng, 0.2, 1.5))
+        audio = audio * np.exp(np.float32(rng.uniform(0.1, 0.45)) * course)
+    return source._replace(audio=audio)
 
 
 def _standing_sound(clips: list[Clip], length: int, rng: Generator) -> tuple[Audio, Audio | None]:

@@ -1,57 +1,105 @@
-"""Fit one small neural network: two hidden layers, Adam, and dropout on the cues."""
+"""Fit one small neural network, with Adam and dropout on the cues. `Model` describes its shape."""
 
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[np.float32]
-_HIDDEN = (48, 16)
-_EPOCHS, _BATCH = 8, 256
-_DROPOUT, _DECAY = 0.1, 0.1
-_DOUBT = 0.03  # some labels are wrong: a boat may be drowned, or a whale's clip hold a far ship
+_REGIONAL, _WHOLE, _JOINING = 32, 56, 32  # units
+_EPOCHS, _BATCH = 20, 256
+_DROPOUT, _DECAY = 0.1, 0.3
+# Some labels are wrong: a boat may be drowned, or a whale's clip hold a far ship. So no label is
+# taken as certain, and one that the network finds less likely than _DISBELIEF counts for little.
+_DOUBT, _DISBELIEF = 0.03, 0.05
+
+
+class Network(NamedTuple):
+    """Weights are of shape (inputs, units). Regional units have a bias for each region."""
+
+    regional: Matrix
+    regional_bias: Matrix
+    whole: Matrix
+    whole_bias: Matrix
+    joining: Matrix
+    joining_bias: Matrix
+    last: Matrix
+    last_bias: Matrix
+
+
+class Activity(NamedTuple):
+    """What each layer gives for some examples."""
+
+    by_region: Matrix  # (regions, examples, a region's cues)
+    regional: Matrix  # (regions, examples, units)
+    hidden: Matrix  # the whole units, then the regional ones' highest, then their mean
+    joined: Matrix
+    log_odds: Matrix  # (examples, 1)
 
 
 def fit_network(
     inputs: Matrix,
+    regions: NDArray[np.int64],
     is_boat: NDArray[np.bool_],
     weights: NDArray[np.floating],
     rng: np.random.Generator,
-) -> list[Matrix]:
-    """The weights and the biases of each layer in turn. Examples are drawn by their `weights`."""
-    sizes = (inputs.shape[1], *_HIDDEN, 1)
+) -> Network:
+    """Examples are drawn by their `weights`. Each row of `regions` picks one region's inputs."""
     layers: list[Matrix] = []
-    for before, after in pairwise(sizes):
-        layers.append(rng.normal(0, before**-0.5, (before, after)).astype(np.float32))
-        layers.append(np.zeros(after, np.float32))
+    for before, units, biases in (
+        (regions.shape[1], _REGIONAL, len(regions)),
+        (inputs.shape[1], _WHOLE, 1),
+        (_WHOLE + 2 * _REGIONAL, _JOINING, 1),
+        (_JOINING, 1, 1),
+    ):
+        layers.append(rng.normal(0, before**-0.5, (before, units)).astype(np.float32))
+        layers.append(np.zeros((biases, units), np.float32))
+    network = Network(*layers)
     means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
-    targets = np.where(is_boat, 1 - _DOUBT, _DOUBT).astype(np.float32)[:, None]
     steps = _EPOCHS * len(inputs) // _BATCH
     batches = rng.choice(len(inputs), (steps, _BATCH), p=weights / weights.sum())
-    masks = (rng.random((16 * _BATCH, sizes[0])) > _DROPOUT) / np.float32(1 - _DROPOUT)
+    masks = (rng.random((16 * _BATCH, inputs.shape[1])) > _DROPOUT) / np.float32(1 - _DROPOUT)
     for step, batch in enumerate(batches, 1):
-        kept = masks[rng.integers(15 * _BATCH) :][:_BATCH]
+        kept = inputs[batch] * masks[rng.integers(15 * _BATCH) :][:_BATCH]
+        activity = run_network(network, kept, regions)
+        found = slopes(network, kept, activity, _errors(activity.log_odds, is_boat[batch, None]))
         rate = float(4e-3 * min(step / 100, 1 - step / steps))
-        for layer, slope, mean, square in zip(
-            layers,
-            _slopes(layers, inputs[batch] * kept, targets[batch]),
-            means,
-            squares,
-            strict=True,
-        ):
-            mean += 0.1 * (slope - mean)
-            square += 0.01 * (slope * slope - square)
-            layer -= rate * (mean / (np.sqrt(square) + 1e-7) + _DECAY * (layer.ndim - 1) * layer)
-    return layers
+        for at, (layer, slope) in enumerate(zip(network, found, strict=True)):
+            means[at] += 0.1 * (slope - means[at])
+            squares[at] += 0.01 * (slope * slope - squares[at])
+            layer *= 1 if at % 2 else 1 - rate * _DECAY
+            layer -= rate * means[at] / (np.sqrt(squares[at]) + 1e-7)
+    return network
 
 
-def _slopes(layers: list[Matrix], inputs: Matrix, targets: Matrix) -> list[Matrix]:
-    """Of the cross-entropy, by each layer."""
-    first = np.maximum(inputs @ layers[0] + layers[1], 0)
-    second = np.maximum(first @ layers[2] + layers[3], 0)
-    logits = second @ layers[4] + layers[5]
-    by_logit = (0.5 + 0.5 * np.tanh(logits / 2) - targets) / len(inputs)
-    by_second = by_logit * layers[4].T * (second > 0)
-    by_first = by_second @ layers[2].T * (first > 0)
-    pairs = ((inputs, by_first), (first, by_second), (second, by_logit))
-    return [slope for given, by in pairs for slope in (given.T @ by, by.sum(axis=0))]
+def run_network(network: Network, inputs: Matrix, regions: NDArray[np.int64]) -> Activity:
+    """For inputs of shape (examples, cues)."""
+    by_region = np.ascontiguousarray(inputs[:, regions].transpose(1, 0, 2))
+    regional = np.maximum(by_region @ network.regional + network.regional_bias[:, None], 0)
+    whole = np.maximum(inputs @ network.whole + network.whole_bias, 0)
+    hidden = np.hstack([whole, regional.max(axis=0), regional.mean(axis=0)])
+    joined = np.maximum(hidden @ network.joining + network.joining_bias, 0)
+    return Activity(by_region, regional, hidden, joined, joined @ network.last + network.last_bias)
+
+
+def slopes(network: Network, inputs: Matrix, activity: Activity, by_odds: Matrix) -> Network:
+    """Those of a loss by each weight, from its slopes by the log odds."""
+    by_region, regional, hidden, joined, _ = activity
+    by_joined = by_odds * network.last.T * (joined > 0)
+    by_hidden = by_joined @ network.joining.T * (hidden > 0)
+    by_whole, by_most, by_mean = np.hsplit(by_hidden, [_WHOLE, _WHOLE + _REGIONAL])
+    by_regional = (regional == hidden[:, _WHOLE:-_REGIONAL]) * by_most
+    by_regional += (regional > 0) * (by_mean / len(regional))
+    found = [(by_region.transpose(0, 2, 1) @ by_regional).sum(axis=0), by_regional.sum(axis=1)]
+    for given, by in ((inputs, by_whole), (hidden, by_joined), (joined, by_odds)):
+        found += [given.T @ by, by.sum(axis=0, keepdims=True)]
+    return Network(*found)
+
+
+def _errors(log_odds: Matrix, is_boat: NDArray[np.bool_]) -> Matrix:
+    """The slopes of the cross-entropy, less for labels that are hard to believe."""
+    sign = np.where(is_boat, np.float32(1), np.float32(-1))
+    belief = 0.5 + 0.5 * np.tanh(sign * log_odds / 2)
+    trust = belief / (belief + _DISBELIEF * (1 - belief))
+    errors: Matrix = sign * (belief - 1 + _DOUBT) * trust / len(log_odds)
+    return errors

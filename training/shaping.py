@@ -108,13 +108,23 @@ def reflected(sound: Audio, rng: Generator, drift: float) -> Audio:
     return echoed
 
 
-def varied(sound: Audio, length: int, rng: Generator, keep_pitch: bool = False) -> Audio:
+def reverberant(sound: Audio, rng: Generator) -> Audio:
+    """With the fixed echoes of shallow water, which ripple any sound's spectrum."""
+    echoed, longest = sound.copy(), log_uniform(rng, 0.004, 0.12) * RATE
+    for delay in rng.integers(2, int(longest), 5):
+        echoed[delay:] += np.float32(rng.normal(0, 0.25)) * sound[:-delay]
+    return echoed
+
+
+def varied(sound: Audio, length: int, rng: Generator, fastest: float) -> Audio:
     """So many samples of a clip as another place and recorder might have given it.
 
     Half of the time only a few seconds of it are used, over and over. Short clips have to be,
-    and the model must not learn the false lines that this leaves.
+    and the model must not learn the false lines that this leaves. It is played at up to `fastest`
+    times its speed, and keeps its pitch if that is 1.
     """
-    speed = 1.0 if keep_pitch or rng.random() < 0.4 else log_uniform(rng, 0.7, 1.8)
+    keep_pitch = fastest == 1
+    speed = 1.0 if keep_pitch or rng.random() < 0.35 else log_uniform(rng, 0.65, fastest)
     wanted = min(1.02 * length, 24 * RATE) if rng.random() < 0.5 else rng.uniform(4.5, 10) * RATE
     made = fft.next_fast_len(int(wanted), real=True)
     taken = fft.prev_fast_len(min(int(made * speed), len(sound)), real=True)
@@ -124,6 +134,8 @@ def varied(sound: Audio, length: int, rng: Generator, keep_pitch: bool = False) 
     piece[-240:] *= np.linspace(1, 0, 240, dtype=np.float32)
     if rng.random() < 0.2:
         piece = reflected(piece, rng, rng.normal(0, 0.03))
+    elif rng.random() < 0.15:
+        piece = reverberant(piece, rng)
     spectrum = np.zeros(made // 2 + 1, np.complex64)
     shared = min(made, taken) // 2
     spectrum[:shared] = fft.rfft(piece)[:shared]
@@ -138,8 +150,8 @@ def varied(sound: Audio, length: int, rng: Generator, keep_pitch: bool = False) 
 
 def _recording_chain(rng: Generator) -> NDArray[np.float64]:
     curve = rng.normal(0, 1.8) * GRID_OCTAVES + bumps(rng, rng.uniform(0, 5), rng.uniform(0.5, 2))
-    if rng.random() < 0.3:
-        curve += slope(log_uniform(rng, 50, 400), rng.uniform(6, 18))
+    if rng.random() < 0.45:
+        curve += slope(log_uniform(rng, 50, 500), rng.uniform(6, 24))
     if rng.random() < 0.2:
         curve += slope(log_uniform(rng, 1500, 9000), -rng.uniform(12, 150))
     return np.maximum(curve, -rng.uniform(50, 100))

@@ -24,6 +24,7 @@ from .shaping import (
     log_uniform,
     noise,
     reflected,
+    reverberant,
     slope,
     wander,
 )
@@ -74,6 +75,40 @@ def boat(length: int, rng: Generator) -> Audio:
     for _ in range(rng.choice([0, 1, 1, 2])):
         sound = reflected(sound, rng, rng.normal(0, 0.04))
     return filtered(sound, bumps(rng, rng.uniform(0, 4), rng.uniform(0.2, 1.5)))
+
+
+def speedboat(length: int, rng: Generator) -> Audio:
+    """An outboard or a jet close by: it changes speed, slams on the waves, and has no rumble."""
+    pace = np.exp(log_uniform(rng, 0.003, 0.1) * wander(length, rng, log_uniform(rng, 0.15, 1.5)))
+    crank_hz = log_uniform(rng, 1200, 7000) / 60
+    turns = _turns(crank_hz * pace, length)
+    gear = rng.uniform(1.7, 2.4)
+    curve = slope(log_uniform(rng, 400, 5000), -rng.uniform(2, 10)) + bumps(rng, 3, 0.6)
+    sound = noise(length, curve + slope(log_uniform(rng, 100, 1200), rng.uniform(4, 12)), rng)
+    sound *= np.exp(np.float32(rng.uniform(0, 0.4)) * _harmonics(turns / gear, rng.random(6), rng))
+    for ratio, level_db in ((1, rng.uniform(-12, 8)), (1 / gear, rng.uniform(-22, 0))):
+        hertz = np.arange(1, int(6000 / crank_hz / ratio)) * crank_hz * ratio
+        curve = slope(log_uniform(rng, 250, 2500), -rng.uniform(4, 14)) + bumps(rng, 5, 0.5)
+        sizes = gains_at(hertz, curve + slope(log_uniform(rng, 60, 500), 12))
+        sizes *= rng.lognormal(0, rng.uniform(0.4, 1), len(hertz))
+        sound += amplitude(level_db) * _harmonics(turns * ratio, sizes, rng)
+    slams = wander(length, rng, log_uniform(rng, 0.3, 4))
+    sound *= np.exp(np.float32(log_uniform(rng, 0.04, 0.45)) * slams)
+    return levelled(reverberant(reflected(sound, rng, rng.normal(0, 0.1)), rng))
+
+
+def knocking_diesel(length: int, rng: Generator) -> Audio:
+    """A small, slow engine, each of whose strokes rings the hull."""
+    pace = 1 + log_uniform(rng, 5e-4, 0.015) * wander(length, rng, 0.7)
+    stroke_hz = log_uniform(rng, 7, 45)
+    turns = _turns(stroke_hz * pace, length)
+    curve = slope(log_uniform(rng, 200, 2500), -rng.uniform(4, 12)) + bumps(rng, 4, 0.4)
+    curve += slope(log_uniform(rng, 40, 300), 10)
+    fading = np.exp(-(turns % 1).astype(np.float32) * np.float32(rng.uniform(0.5, 3)))
+    hertz = stroke_hz * np.arange(1, int(3000 / stroke_hz))
+    sizes = gains_at(hertz, curve + slope(300, -3)) * rng.lognormal(0, 0.7, len(hertz))
+    ringing = amplitude(rng.uniform(-14, 2)) * _harmonics(turns, sizes, rng)
+    return levelled(noise(length, curve, rng) * fading + ringing)
 
 
 def _cavitation(shaft_turns: NDArray[np.float64], small: bool, rng: Generator) -> Audio:
@@ -184,6 +219,41 @@ def calls(length: int, rng: Generator) -> Audio:
     return levelled(sound)
 
 
+def drumming(length: int, rng: Generator) -> Audio:
+    """One fish or seal close by: trains of like pulses, with pauses between them."""
+    clicks, at = np.zeros(length, np.float32), 0
+    spacing, train_s = RATE / log_uniform(rng, 6, 220), log_uniform(rng, 0.2, 2.5)
+    while at < length:
+        count = 2 + int(train_s * rng.uniform(0.6, 1.4) * RATE / spacing)
+        steps = spacing * rng.normal(1, 0.05) * np.linspace(1, rng.normal(1, 0.12), count)
+        times = at + np.cumsum(steps * rng.normal(1, 0.01, count)).astype(int)
+        clicks[times % length] = rng.lognormal(0, 0.4) * np.sin(np.linspace(0.3, 2.8, count))
+        at = int(times[-1] + RATE * train_s * log_uniform(rng, 0.2, 2))
+    return filtered(clicks, _band(rng, 100, 1500))
+
+
+def far_chorus(length: int, rng: Generator) -> Audio:
+    """So many fish that their calls merge into a hump of noise, with overtones at times."""
+    pitch_hz, width = log_uniform(rng, 120, 2000), log_uniform(rng, 0.1, 0.6)
+    power = np.zeros(len(GRID_OCTAVES))
+    for order in range(1, rng.choice([2, 2, 3, 5])):
+        away = (GRID_OCTAVES - np.log2(order * pitch_hz / 1000)) / width
+        power += rng.lognormal(0, 0.7) / order**2 / (1 + away**2 / 3) ** 3
+    swell = np.float32(log_uniform(rng, 0.03, 0.4)) * wander(length, rng, log_uniform(rng, 0.5, 12))
+    sound: Audio = noise(length, 10 * np.log10(power), rng) * np.exp(swell)
+    return sound
+
+
+def whine(length: int, rng: Generator) -> Audio:
+    """A tone or two from a recorder's own electronics."""
+    tones = [
+        _harmonics(_turns(log_uniform(rng, 150, 5000), length), np.ones(1), rng)
+        for _ in range(rng.integers(1, 3))
+    ]
+    sound: Audio = np.mean(tones, axis=0)
+    return sound
+
+
 def humming_fish(length: int, rng: Generator) -> Audio:
     """Midshipman or toadfish: a few harmonics, for minutes on end, and nothing between them."""
     sound, pitch_hz = np.zeros(length, np.float32), log_uniform(rng, 80, 260)
@@ -202,13 +272,21 @@ def faulty_cable(length: int, rng: Generator) -> Audio:
 
 
 Simulator = Callable[[int, Generator], Audio]
-BOATS: tuple[Simulator, ...] = (boat, boat, boat, boat, plain_boat, propeller)
+BOATS: tuple[Simulator, ...] = (
+    *[boat] * 4,
+    *[speedboat] * 3,
+    knocking_diesel,
+    plain_boat,
+    propeller,
+)
 CONFUSERS: tuple[Simulator, ...] = (
     weather,
     weather,
     flow,
     chorus,
     chorus,
+    far_chorus,
+    drumming,
     hammering,
     calls,
     calls,

@@ -44,6 +44,15 @@ _LINE_CUES = FIRST_CUE + math.prod(octave_cues.OCTAVE_CUES)
 _BEAT_CUES = _LINE_CUES + math.prod(line_cues.LINE_CUES)
 READINGS = _BEAT_CUES + math.prod(beat_cues.BEAT_CUES)
 
+REGIONAL_CUES = np.ascontiguousarray(
+    np.r_[
+        np.arange(_LINE_CUES, _BEAT_CUES).reshape(line_cues.LINE_CUES),
+        np.arange(FIRST_CUE, _LINE_CUES).reshape(octave_cues.OCTAVE_CUES)[:, :OCTAVES],
+    ].T
+    - FIRST_CUE
+)
+"""For each region of the spectrum, which cues are its own, and those of the nearest octave."""
+
 _NOTHING = Levels(
     0.0, *(np.zeros(shape, np.float32) for shape in ((3, WIDE_OCTAVES), FINE_BINS, RHYTHMS))
 )

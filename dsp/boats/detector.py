@@ -45,7 +45,7 @@ class Detector:
         self.score: float | None = None
         """Of the windows up to the last tick, if that could be judged."""
         self._reading = np.zeros(READINGS, np.float32)
-        self._window, self._filled = Window.empty(), 0
+        self._window, self._filled = Window(), 0
         self._votes = Votes()
         self._passage: OpenPassage | None = None
         self._successor: OpenPassage | None = None  # a newcomer's, to begin with the next tick
@@ -159,7 +159,7 @@ class Detector:
 
     def _measure(self, background: Levels | None, stops: Indices) -> Measured:
         measured = measure_cues(self._window, background, stops)
-        (self._model.alone if background is None else self._model.against).weigh(measured)
+        self._model.weigh(measured, background is not None)
         return measured
 
     def _decide(

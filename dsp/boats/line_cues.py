@@ -25,11 +25,17 @@ from .window import WINDOW_S
     CONTINUUM_EXCESS,  # that level, over the background's
     USUAL_DETAIL,  # the RMS of the background's detail
     COMB,  # not by region: how evenly lines are spaced, in four ranges of spacing; and the hum
-) = range(14)
+    HOLLOWS,  # like LINE_MASS, for dips. Echoes make as many of them as peaks, and engines do not
+    UNBROKEN_MASS,  # like LINE_MASS, for lines that are in every quarter
+    LEAST_BRIEF,  # BRIEF where it is least, for an engine that changes speed never pauses
+    LEAST_PEAKS,  # the mean of all that stands out of one second, in the second that has least
+    CONTINUUM_SWING,  # the continuum's mean change from second to second
+    CONTINUUM_DIP,  # how far its quietest second lies under its mean
+) = range(20)
 _EDGES = (14, 40, 80, 160, 320, 600, 976)  # 56 Hz to 3.9 kHz
 _SPACINGS = (3, 7, 16, 36, 80)  # 12 to 320 Hz
-HUM = len(_SPACINGS) - 1  # its place in COMB
-LINE_CUES = (14, len(_EDGES) - 1)
+HUM, ON_MAINS = len(_SPACINGS) - 1, len(_SPACINGS)  # their places in COMB
+LINE_CUES = (20, len(_EDGES) - 1)
 
 # Rows of the scratch array. The first WINDOW_S hold the seconds.
 (_USUAL, _SMOOTH, _SPARE, _EARLY, _LATE, _BROAD_USUAL, _BROAD_EARLY, _BROAD_LATE, _LINES) = range(
@@ -82,8 +88,10 @@ def measure_lines(
             size = _EDGES[region + 1] - _EDGES[region]
             cues[CONTINUUM, region] = level / size
             cues[CONTINUUM_EXCESS, region] = (level - before) / size if has_background else 0
+        _follow_continuum(scratch, cues)
         _take_detail(scratch, top)
         _sum_up(scratch, cues, spectra[judged, 1], scratch[_LINES])
+        cues[COMB, ON_MAINS] = _share_on_mains(scratch[_LINES])
         _list_lines(scratch[_LINES], spare, lines_hz[judged])
         _measure_comb(spectra[judged, 1], scratch[_LINES], cues[COMB])
 
@@ -134,9 +142,11 @@ def _remove_hum(scratch: Samples, mean: Samples, top: int) -> float:
     if best < _HUM_DB:
         return float(best)
     # High harmonics tell the frequency more exactly.
+    for at in range(FINE_BINS):
+        heights[at] = mean[at] - smooth[at]
     most, coarse = -np.inf, spacing
-    for step in range(-12, 13):
-        candidate, total = coarse + 0.01 * step / BIN_HZ, 0.0
+    for step in range(-20, 21):  # strong lines are wide, and leave it 0.3 Hz in doubt
+        candidate, total = coarse + 0.015 * step / BIN_HZ, 0.0
         for order in range(1, int((top - 8) / coarse) - 1):
             below = int(order * candidate)
             part = order * candidate - below
@@ -153,6 +163,23 @@ def _remove_hum(scratch: Samples, mean: Samples, top: int) -> float:
             for at in range(left + 1, right):
                 row[at] = row[left] + (row[right] - row[left]) * (at - left) / (right - left)
     return float(best)
+
+
+@summing_kernel
+def _follow_continuum(scratch: Samples, cues: Samples) -> None:
+    """How the level of each region moves from second to second."""
+    for region in range(len(_EDGES) - 1):
+        start, stop = np.uint64(_EDGES[region]), np.uint64(_EDGES[region + 1])
+        swing, last, least = 0.0, 0.0, np.inf
+        for second in range(WINDOW_S):
+            total = _ZERO
+            for at in range(start, stop):
+                total += scratch[second, at]
+            level = total / (_EDGES[region + 1] - _EDGES[region])
+            swing += abs(level - last) if second else 0.0
+            last, least = level, min(least, level)
+        cues[CONTINUUM_SWING, region] = np.log(0.1 + swing / (WINDOW_S - 1))
+        cues[CONTINUUM_DIP, region] = np.log(0.1 + max(cues[CONTINUUM, region] - least, 0))
 
 
 @summing_kernel
@@ -228,10 +255,23 @@ def _sum_up(scratch: Samples, cues: Samples, detail: Samples, lasting: Samples) 
             ripple += (one - old) * (other - old)
             change += (one - other) * (one - other)
             usual += scratch[_USUAL, at] * scratch[_USUAL, at]
+        hollows = unbroken_mass = _ZERO
+        for at in range(start, stop):
+            hollows += max(-max(early[at], late[at]) - np.float32(1.5), _ZERO)
+            unbroken_mass += max(unbroken[at] - np.float32(1), _ZERO)
+        least_brief = least_peaks = np.float32(np.inf)
         for second in range(WINDOW_S - 1):
+            kept = peaks = _ZERO
             for at in range(start, stop):
-                brief += scratch[second, at] * scratch[second + 1, at]
+                kept += scratch[second, at] * scratch[second + 1, at]
                 flicker += scratch[second, at] * scratch[second, at]
+                peaks += max(scratch[second, at] - np.float32(4), _ZERO)
+            brief += kept
+            least_brief, least_peaks = min(least_brief, kept), min(least_peaks, peaks)
+        cues[HOLLOWS, region] = np.sqrt(hollows / size)
+        cues[UNBROKEN_MASS, region] = np.sqrt(unbroken_mass / size)
+        cues[LEAST_BRIEF, region] = _root(least_brief / size)
+        cues[LEAST_PEAKS, region] = np.sqrt(least_peaks / size)
         line = steady = loud = _ZERO
         for at in range(start, stop):
             line, steady = max(line, lasting[at]), max(steady, unbroken[at])
@@ -268,6 +308,22 @@ def _measure_comb(detail: Samples, capped: Samples, cues: Samples) -> None:
             for at in range(_COMB_BINS):
                 shared += capped[at] * shifted[at]
             cues[span] = max(cues[span], shared / total)
+
+
+@summing_kernel
+def _share_on_mains(lasting: Samples) -> float:
+    """How much of the low lines lies on multiples of 50 or 60 Hz: hum too weak to be taken out."""
+    total, most = np.float32(3), _ZERO
+    for at in range(_EDGES[0], _EDGES[3]):
+        total += max(lasting[at] - np.float32(1.5), _ZERO)
+    for spacing in (50 / BIN_HZ, 60 / BIN_HZ):
+        share = _ZERO
+        for order in range(1, int(_EDGES[3] / spacing) + 1):
+            nearest = int(order * spacing + 0.5)
+            for at in range(max(nearest - 1, _EDGES[0]), nearest + 2):
+                share += max(lasting[at] - np.float32(1.5), _ZERO)
+        most = max(most, share)
+    return float(most / total)
 
 
 @summing_kernel

@@ -12,7 +12,7 @@ from .window import WINDOW_S
 
 STEP_S = 2  # between windows
 
-_VOTES = 4
+_VOTES = 6
 _FEW_VOTES = 1.2  # the margin that one window needs over what many do
 _SUSPECT = -3.0  # from here on a window may be part of a boat's approach
 _LONGEST_APPROACH_S = 90  # how far before the decision an onset may be placed

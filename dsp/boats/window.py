@@ -51,11 +51,6 @@ class Window:
         self._bands = np.zeros((_ROWS, SLICE_RATE, len(BAND_CENTRES_HZ)), np.float32)
         self._folded = np.zeros((2, FRAME_RATE), np.float32)
 
-    @classmethod
-    def empty(cls) -> "Window":
-        """One that has heard nothing."""
-        return cls()
-
     @property
     def room(self) -> int:
         """How many more seconds the block holds."""

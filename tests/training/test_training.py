@@ -8,7 +8,7 @@ from support.reference import reference
 from training import scoring, simulated
 from training.corpus import read_corpus, split_by_site
 from training.fitting import fit_model, make_lessons
-from training.network import fit_network
+from training.network import Network, fit_network, run_network, slopes
 from training.trials import trial
 
 
@@ -26,13 +26,27 @@ def test_a_simulated_sound_has_its_length_and_a_usable_level(simulate):
     assert sound.shape == (5 * RATE,) and 0.3 < sound.std() < 100
 
 
-def test_a_network_learns_what_no_straight_line_divides():
-    rng = np.random.default_rng(0)
-    inputs = rng.standard_normal((20_000, 2), np.float32)
+@pytest.fixture(scope="module")
+def fitted():
+    rng, regions = np.random.default_rng(0), np.array([[0, 1], [1, 2]])
+    inputs = rng.standard_normal((5000, 3), np.float32)
     truth = inputs[:, 0] * inputs[:, 1] > 0
-    layers = fit_network(inputs, truth, np.ones(len(truth)), rng)
-    hidden = np.maximum(np.maximum(inputs @ layers[0] + layers[1], 0) @ layers[2] + layers[3], 0)
-    assert np.mean(((hidden @ layers[4] + layers[5])[:, 0] > 0) == truth) > 0.95
+    return fit_network(inputs, regions, truth, np.ones(len(truth)), rng), inputs, regions, truth
+
+
+def test_a_network_learns_what_no_straight_line_divides(fitted):
+    *arguments, truth = fitted
+    assert np.mean((run_network(*arguments).log_odds[:, 0] > 0) == truth) > 0.95
+
+
+@pytest.mark.parametrize("part", Network._fields)
+def test_the_slopes_are_those_of_a_small_step(fitted, part):
+    network, inputs, regions = fitted[0], fitted[1][:20].astype(float), fitted[2]
+    activity, layer = run_network(network, inputs, regions), getattr(network, part)
+    step = 1e-8 * np.random.default_rng(1).standard_normal(layer.shape)
+    moved = run_network(network._replace(**{part: layer + step}), inputs, regions)
+    slope = getattr(slopes(network, inputs, activity, np.ones((20, 1))), part)
+    assert np.sum(moved.log_odds - activity.log_odds) == pytest.approx(np.sum(slope * step), 1e-3)
 
 
 @pytest.fixture
@@ -47,7 +61,7 @@ def clips(tmp_path):
 
 
 def test_the_same_seed_makes_the_same_model_and_a_detector_can_use_it(clips):
-    first, again = (fit_model([make_lessons(clips, 2, (0, 0))] * 40, 0) for _ in range(2))
+    first, again = (fit_model([make_lessons(clips, 2, (0, 0))] * 10, 0) for _ in range(2))
     assert first.to_bytes() == again.to_bytes()
     scene = trial(clips[0], "passing", 20, clips, np.random.default_rng(0))
     (raised_s,) = scoring.learnt()(scene.ticks, Model.from_bytes(first.to_bytes()))

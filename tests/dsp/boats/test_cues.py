@@ -8,8 +8,15 @@ import pytest
 from hydroseg.dsp import RATE, Analyser, Band, why_unjudged
 from hydroseg.dsp.boats import beat_cues, line_cues, octave_cues
 from hydroseg.dsp.boats.background import Levels, summarise
-from hydroseg.dsp.boats.cues import FIRST_CUE, MARGIN, cues_from, measure_cues, parts_of
-from hydroseg.dsp.boats.model import MODEL_FILE, Model, shipped_model
+from hydroseg.dsp.boats.cues import (
+    FIRST_CUE,
+    MARGIN,
+    REGIONAL_CUES,
+    cues_from,
+    measure_cues,
+    parts_of,
+)
+from hydroseg.dsp.boats.model import ENOUGH, MODEL_FILE, Model, shipped_model
 from hydroseg.dsp.boats.window import Window, octave_levels
 from support.signals import boat, mains_hum, sea
 
@@ -61,10 +68,19 @@ def test_the_lines_cues_are_of_each_second_less_its_moving_average(engine):
     detail = detail[:, 80:160]  # the third region
     early, late = detail[:4].mean(axis=0), detail[4:].mean(axis=0)
     shared, brief = np.mean(early * late), np.mean(detail[1:] * detail[:-1])
+    unbroken = detail.reshape(4, 2, -1).mean(axis=1).min(axis=0)
+    least_brief = np.mean(detail[1:] * detail[:-1], axis=1).min()
+    levels = rows[:, 80:160].mean(axis=1)
     cues = parts_of(measure(window).readings[0])[1][:, 2]
     for cue, expected in (
         (line_cues.LINE, np.minimum(early, late).max()),
-        (line_cues.UNBROKEN_LINE, detail.reshape(4, 2, -1).mean(axis=1).min(axis=0).max()),
+        (line_cues.UNBROKEN_LINE, unbroken.max()),
+        (line_cues.UNBROKEN_MASS, np.sqrt(np.maximum(unbroken - 1, 0).mean())),
+        (line_cues.HOLLOWS, np.sqrt(np.maximum(-np.maximum(early, late) - 1.5, 0).mean())),
+        (line_cues.LEAST_BRIEF, least_brief / np.sqrt(abs(least_brief) + 0.2)),
+        (line_cues.LEAST_PEAKS, np.sqrt(np.maximum(detail[:-1] - 4, 0).mean(axis=1).min())),
+        (line_cues.CONTINUUM_SWING, np.log(0.1 + np.abs(np.diff(levels)).mean())),
+        (line_cues.CONTINUUM_DIP, np.log(0.1 + levels.mean() - levels.min())),
         (line_cues.CALL, (detail - detail.mean(axis=0)).max()),
         (line_cues.LASTING, shared / np.sqrt(shared + 0.2)),
         (line_cues.BRIEF, brief / np.sqrt(brief + 0.2)),
@@ -98,34 +114,48 @@ def test_mains_hum_leaves_no_lines(background, mains_hz):
     assert cues.excess_db > 10 and cues.lines_hz == ()
 
 
+@pytest.mark.parametrize("mains_hz", [49.93, 50.08, 59.96, 60.01])
+def test_loud_hum_leaves_no_lines_at_its_highest_harmonics(mains_hz):
+    phase = 2 * np.pi * mains_hz * np.arange(16 * RATE) / RATE
+    hum = sum(np.sin(order * phase + order**2) / order**0.5 for order in range(1, 66, 2))
+    assert cues_from(measure(heard(5 * hum)[1]).readings[0]).lines_hz == ()
+
+
+@pytest.mark.parametrize(("hertz", "on_mains"), [(150, True), (180, True), (165, False)])
+def test_one_line_is_told_to_lie_on_a_multiple_of_the_mains_or_not(hertz, on_mains):
+    window = heard(np.sin(2 * np.pi * hertz * np.arange(16 * RATE) / RATE))[1]
+    share = parts_of(measure(window).readings[0])[1][line_cues.COMB, line_cues.ON_MAINS]
+    assert share > 0.7 if on_mains else share < 0.2
+
+
 def test_an_input_with_no_noise_at_all_gives_numbers():
     window = Window()
     window.extend(Analyser(Band()).push(np.tile([0.1, -0.1], 8 * RATE)))
     measured = measure(window)
-    shipped_model().alone.weigh(measured)
+    shipped_model().weigh(measured, has_background=False)
     assert np.isfinite(measured.readings[0, FIRST_CUE:]).all()
     assert measured.readings[0, MARGIN] < 0
 
 
-def test_the_margin_is_the_sum_of_the_networks(engine, background):
-    measured, networks = measure(engine[1], background), shipped_model().against
-    networks.weigh(measured)
-    sizes = (measured.readings[0, FIRST_CUE:] - networks.scaling[0]) * networks.scaling[1]
-    inputs, expected = sizes / np.hypot(1, sizes / 3), 0
-    for first, second, third in zip(*networks[1:], strict=True):
-        hidden = np.maximum(second @ np.r_[np.maximum(first @ np.r_[inputs, 1], 0), 1], 0)
-        expected += (third @ np.r_[hidden, 1])[0]
-    assert measured.readings[0, MARGIN] == pytest.approx(expected, abs=1e-3)
-    assert expected > 1
+def test_the_margin_is_the_mean_of_the_networks(engine, background):
+    measured, model = measure(engine[1], background), shipped_model()
+    model.weigh(measured, has_background=True)
+    sizes = (measured.readings[0, FIRST_CUE:] - model.scaling[0]) * model.scaling[1]
+    inputs, odds = sizes / np.hypot(1, sizes / 3), []
+    regional = np.maximum(np.c_[inputs[REGIONAL_CUES], np.eye(6)] @ model.regional, 0)
+    for own, whole, joining, last in zip(np.hsplit(regional, 4), *model[2:], strict=True):
+        hidden = np.r_[np.maximum(whole @ np.r_[inputs, 1], 0), own.max(0), own.mean(0), 1]
+        odds.append(last @ np.r_[np.maximum(joining @ hidden, 0), 1])
+    assert measured.readings[0, MARGIN] == pytest.approx(np.mean(odds) - ENOUGH[1], abs=1e-3)
+    assert measured.readings[0, MARGIN] > 1
 
 
 def test_the_model_is_a_small_file_of_numbers_and_is_refused_for_other_cues():
     saved = resources.files("hydroseg.dsp.boats").joinpath(MODEL_FILE).read_bytes()
     assert len(saved) < 1_000_000
     model = Model.from_bytes(saved)
-    fewer = model.against._replace(scaling=model.against.scaling[:, 1:])
     with pytest.raises(ValueError, match="make model"):
-        Model.from_bytes(model._replace(against=fewer).to_bytes())
+        Model.from_bytes(model._replace(scaling=model.scaling[:, 1:]).to_bytes())
 
 
 def test_a_recording_may_be_too_short_or_too_slowly_sampled_to_judge():
