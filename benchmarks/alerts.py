@@ -135,20 +135,21 @@ def other_scenes(folds, models):
 
 
 def recurrences(clip, clips, model, rng):
-    """The start's fingerprint of each alert, from other stretches, beds and levels each time."""
+    """Each alert's fingerprints, its start's first. Each has other stretches, bed and level."""
     # Few sounds that are no boat alert by default, so they get the highest sensitivity.
     settings = DetectorSettings(sensitivity=0.5 if clip.role == "boat" else 1)
-    prints = []
-    for attempt in range(RECURRENCES):
+    alerts = []
+    for _ in range(RECURRENCES):
         scene = trial(clip, "passing", int(rng.integers(10, 21)), clips, rng)
-        prints += [
-            decision.cues.fingerprint
-            for second, decision in scoring.decisions(scene.ticks, settings, model)
-            if second >= scene.heard_s[0] and not decision.ended_by
+        made = scoring.decisions(scene.ticks, settings, model)
+        alerts += [
+            (start.cues.fingerprint, end.cues.fingerprint)
+            for (second, start), (_, end) in zip(made[::2], made[1::2], strict=True)
+            if second >= scene.heard_s[0]
         ][:1]
-        if attempt == 0 and not prints:
+        if not alerts:
             break
-    return prints
+    return alerts
 
 
 def fingerprints(folds, models):
@@ -166,13 +167,13 @@ def fingerprints(folds, models):
         sounds = [clip for clip in heard if clip.role == role and len(heard[clip]) > REJECTIONS]
         later, boats = [], []
         for clip in sounds:
-            rejected = heard[clip][:REJECTIONS]
-            later += [sounds_like(alert, rejected, []) for alert in heard[clip][REJECTIONS:]]
+            rejected = [each for alert in heard[clip][:REJECTIONS] for each in alert]
+            later += [sounds_like(start, rejected, []) for start, _ in heard[clip][REJECTIONS:]]
             boats += [
-                sounds_like(alert, rejected, [])
+                sounds_like(start, rejected, [])
                 for other in heard
                 if other.role == "boat" and other is not clip
-                for alert in heard[other]
+                for start, _ in heard[other]
             ]
         row(title, len(sounds), f"{sum(later)} of {len(later)}", f"{sum(boats)} of {len(boats)}")
         results[title] = np.mean(later), np.mean(boats)

@@ -95,12 +95,11 @@ def _compare_lines(one: _Sound, other: _Sound) -> tuple[float, float]:
     shared = missed = 0.0
     for own, others in ((one.lines, other.lines), (other.lines, one.lines)):
         for hertz, height_db in own:
-            weight = min(max(height_db - 1.5, 0.0), 8.5)
             if any(abs(hertz - near) <= 2 + 0.003 * min(hertz, near) for near, _ in others):
-                shared += weight
-            else:
-                missed += weight
-    return shared / (shared + missed + 4), missed / (shared + missed + 10)
+                shared += min(max(height_db - 1.5, 0.0), 8.5)
+            else:  # the weakest may be chance, or drowned in the other's background
+                missed += min(max(height_db - 2, 0.0), 8.5)
+    return shared / (shared + missed + 4), missed / (shared + missed + 16)
 
 
 def _textures_apart(one: _Sound, other: _Sound) -> float:

@@ -18,6 +18,7 @@ from .window import BLOCK_S, WINDOW_S, Window
 __all__ = ["Decision", "Detector", "PassageEnd", "Verdicts"]
 
 _HOLD = 1.5  # how far under the margin that raises an alert a window still keeps it open
+_LEAST_HOLD = -2.2  # at any sensitivity, or plain sea would keep it open
 _FADED_S = 3  # a boat that is last heard in a window has gone about so long before its end
 _STALE_S = 30  # a window does not reach across a gap as long as this
 _LONGEST_PAUSE_S = 60  # a recorder that wakes every minute has not lost the boat
@@ -159,7 +160,7 @@ class Detector:
 
     def _measure(self, background: Levels | None, stops: Indices) -> Measured:
         measured = measure_cues(self._window, background, stops)
-        self._model.weigh(measured, background is not None)
+        self._model.weigh(measured)
         return measured
 
     def _decide(
@@ -171,7 +172,7 @@ class Detector:
                 return None
             self._passage = OpenPassage(votes, self._reading, self.background.levels, frame)
             return self._passage.start
-        if votes.reach(self._margin - _HOLD, 0.0):
+        if votes.reach(max(self._margin - _HOLD, _LEAST_HOLD), 0.0):
             passage.dip_s, passage.last_heard = 0.0, frame - _FADED_S * FRAME_RATE
             if votes.margin >= self._margin:
                 passage.take(measured, window, votes.margin)

@@ -175,7 +175,7 @@ def _follow_continuum(scratch: Samples, cues: Samples) -> None:
             total = _ZERO
             for at in range(start, stop):
                 total += scratch[second, at]
-            level = total / (_EDGES[region + 1] - _EDGES[region])
+            level = float(total / (_EDGES[region + 1] - _EDGES[region]))
             swing += abs(level - last) if second else 0.0
             last, least = level, min(least, level)
         cues[CONTINUUM_SWING, region] = np.log(0.1 + swing / (WINDOW_S - 1))

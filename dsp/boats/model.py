@@ -14,8 +14,8 @@ MODEL_FILE = "model.npz"
 VERSION = 2  # of the cues and of the layout. A file of another version has to be fitted anew
 NO_BOAT = -5.0  # the least margin, and that of a window in which nothing stands out
 SOFT_LIMIT = 3.0  # standard deviations, so that no one cue can decide by being extreme
-ENOUGH = (0.8, 1.1)
-"""The log odds that raise an alert by default: with no background, and against one."""
+ENOUGH = 1.25
+"""The log odds that raise an alert by default, as chosen from scores at sites left out."""
 
 
 class Model(NamedTuple):
@@ -31,13 +31,13 @@ class Model(NamedTuple):
     joining: Samples  # (networks, units, whole units + 2 * regional units + 1)
     last: Samples  # (networks, 1, joining units + 1)
 
-    def weigh(self, measured: Measured, has_background: bool) -> None:
+    def weigh(self, measured: Measured) -> None:
         """Fill in each reading's margin: the log odds of a boat, less those that just suffice."""
         readings, examined, _ = measured
         readings[:, MARGIN] = NO_BOAT
         if len(examined):
             scratch = np.empty((7, max(READINGS, self.regional.shape[1])), np.float32)
-            _weigh(readings, examined, ENOUGH[has_background], REGIONAL_CUES, *self, scratch)
+            _weigh(readings, examined, REGIONAL_CUES, *self, scratch)
 
     def to_bytes(self) -> bytes:
         """As a NumPy archive of plain numbers."""
@@ -65,7 +65,6 @@ def shipped_model() -> Model:
 def _weigh(
     readings: Samples,
     examined: Indices,
-    enough: float,
     regions: Indices,
     scaling: Samples,
     regional: Samples,
@@ -92,8 +91,8 @@ def _weigh(
             _apply(joining[network], hidden, 0.0, joined)
             _apply(last[network], joined, -np.inf, output)
             odds += output[0] / networks
-        if odds - enough > NO_BOAT:  # and so a number
-            readings[row, MARGIN] = odds - enough
+        if odds - ENOUGH > NO_BOAT:  # and so a number
+            readings[row, MARGIN] = odds - ENOUGH
 
 
 @summing_kernel

@@ -53,4 +53,4 @@ def test_a_higher_sensitivity_never_alerts_later():
         Detector(DetectorSettings(sensitivity=level)).judge(ticks, frames(ticks)).decisions[0][0]
         for level in (0, 0.25, 0.5, 0.75, 1)
     ]
-    assert raised == sorted(raised, reverse=True) and raised[0] > raised[-1] + 10
+    assert raised == sorted(raised, reverse=True) and raised[0] > raised[2] > raised[-1]

@@ -132,21 +132,21 @@ def test_an_input_with_no_noise_at_all_gives_numbers():
     window = Window()
     window.extend(Analyser(Band()).push(np.tile([0.1, -0.1], 8 * RATE)))
     measured = measure(window)
-    shipped_model().weigh(measured, has_background=False)
+    shipped_model().weigh(measured)
     assert np.isfinite(measured.readings[0, FIRST_CUE:]).all()
     assert measured.readings[0, MARGIN] < 0
 
 
 def test_the_margin_is_the_mean_of_the_networks(engine, background):
     measured, model = measure(engine[1], background), shipped_model()
-    model.weigh(measured, has_background=True)
+    model.weigh(measured)
     sizes = (measured.readings[0, FIRST_CUE:] - model.scaling[0]) * model.scaling[1]
     inputs, odds = sizes / np.hypot(1, sizes / 3), []
     regional = np.maximum(np.c_[inputs[REGIONAL_CUES], np.eye(6)] @ model.regional, 0)
     for own, whole, joining, last in zip(np.hsplit(regional, 4), *model[2:], strict=True):
         hidden = np.r_[np.maximum(whole @ np.r_[inputs, 1], 0), own.max(0), own.mean(0), 1]
         odds.append(last @ np.r_[np.maximum(joining @ hidden, 0), 1])
-    assert measured.readings[0, MARGIN] == pytest.approx(np.mean(odds) - ENOUGH[1], abs=1e-3)
+    assert measured.readings[0, MARGIN] == pytest.approx(np.mean(odds) - ENOUGH, abs=1e-3)
     assert measured.readings[0, MARGIN] > 1
 
 

@@ -132,6 +132,11 @@ def test_sensitivity_trades_faint_boats():
     assert found == [0, 1]
 
 
+def test_an_alert_ends_with_its_boat_at_the_highest_sensitivity_too():
+    (passage,) = passages(run(sea(200, (50, boat(70))), detector=DetectorSettings(sensitivity=1)))
+    assert passage.ended_by == "quiet" and passage.end / RATE < 130
+
+
 def test_an_alert_gets_boundaries_even_where_the_total_power_hardly_changes():
     samples = sea(200, (70, boat(60, gain=3, moving=False)))
     samples += 0.1 * np.sin(2 * np.pi * 9000 * np.arange(len(samples)) / RATE)
