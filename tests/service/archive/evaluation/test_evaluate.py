@@ -49,9 +49,9 @@ def test_its_alerts_are_those_of_segment_and_replay(hydroseg, reef):
         ]
         for sensitivity, row in result["at"].items()
     }
-    assert raised[0] and raised[0] != raised[0.85]
+    assert raised[0.5] and raised[0] != raised[0.85]
     for sensitivity, run in (
-        (0, hydroseg("segment", reef, "--format", "json", "--sensitivity", 0)),
+        (0.5, hydroseg("segment", reef, "--format", "json")),
         (0.85, hydroseg("segment", reef, "--format", "json", "--sensitivity", 0.85)),
         (0.85, hydroseg.replay(reef, "--sensitivity", 0.85)),
     ):
@@ -67,7 +67,7 @@ def test_boats_and_false_alerts_are_counted_over_the_time_that_was_heard(hydrose
     result = evaluated(hydroseg, reef, "--labels", reef / "boats.csv")
     assert result["listened_s"] == pytest.approx(700, abs=1)  # neither the hole nor the silence
     assert [label["line"] for label in result["unheard"] + result["outside"]] == [5, 6]
-    row = result["at"][0]
+    row = result["at"][0.5]
     assert [boat["verdict"] for boat in row["boats"]] == ["found", "missed"]
     true, false = row["alerts"][:2]
     assert (true["verdict"], false["verdict"]) == ("boat", "false")
@@ -79,7 +79,7 @@ def test_boats_and_false_alerts_are_counted_over_the_time_that_was_heard(hydrose
 
 
 def test_the_report_lists_mistakes_draws_the_curve_and_ends_in_a_setting(hydroseg, reef, tmp_path):
-    options = ("--labels", reef / "boats.csv", "--sensitivity", 0.3, "--plot", "curve.png")
+    options = ("--labels", reef / "boats.csv", "--sensitivity", 0.5, "--plot", "curve.png")
     run = hydroseg("evaluate", reef, *options)
     assert re.search(rf"Missed boats.*\n.*\n.*{SECOND} +130.0 +40 +2026-01-01 00:05:30", run.out)
     assert re.search(rf"False alerts.*\n.*\n.*{THIRD} +\d+\.0 .*\(labelled whale\)", run.out)
