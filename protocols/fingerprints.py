@@ -99,7 +99,7 @@ def _compare_lines(one: _Sound, other: _Sound) -> tuple[float, float]:
                 shared += min(max(height_db - 1.5, 0.0), 8.5)
             else:  # the weakest may be chance, or drowned in the other's background
                 missed += min(max(height_db - 2, 0.0), 8.5)
-    return shared / (shared + missed + 4), missed / (shared + missed + 16)
+    return shared / (shared + missed + 4), missed / (shared + missed + 12)
 
 
 def _textures_apart(one: _Sound, other: _Sound) -> float:

@@ -14,7 +14,7 @@ MODEL_FILE = "model.npz"
 VERSION = 2  # of the cues and of the layout. A file of another version has to be fitted anew
 NO_BOAT = -5.0  # the least margin, and that of a window in which nothing stands out
 SOFT_LIMIT = 3.0  # standard deviations, so that no one cue can decide by being extreme
-ENOUGH = 1.25
+ENOUGH = 1.5
 """The log odds that raise an alert by default, as chosen from scores at sites left out."""
 
 

@@ -17,13 +17,15 @@ _FEW_VOTES = 1.2  # the margin that one window needs over what many do
 _SUSPECT = -3.0  # from here on a window may be part of a boat's approach
 _LONGEST_APPROACH_S = 90  # how far before the decision an onset may be placed
 _SENSITIVITY_SPAN = 4.0  # of the margin, from a sensitivity of 0 to 1
+_DULLEST_MARGIN = 1.2  # the model is never sure, and the plainest boat must still alert
 _DULLEST_LIFT_DB = 8.0  # asked for at a sensitivity of 0, and less and less up to 0.5
 
 
 def needs(settings: DetectorSettings) -> tuple[float, float]:
     """The margin and the lift in dB that raise an alert."""
     below = 0.5 - settings.sensitivity
-    return _SENSITIVITY_SPAN * below if settings.enabled else math.inf, _DULLEST_LIFT_DB * 2 * below
+    margin = min(_SENSITIVITY_SPAN * below, _DULLEST_MARGIN)
+    return margin if settings.enabled else math.inf, _DULLEST_LIFT_DB * 2 * below
 
 
 def score_of(margin: float) -> float:
