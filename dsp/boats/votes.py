@@ -13,7 +13,7 @@ from .window import WINDOW_S
 STEP_S = 2  # between windows
 
 _VOTES = 6
-_FEW_VOTES = 1.2  # the margin that one window needs over what many do
+_FEW_VOTES = 0.7  # the margin that one window needs over what many do
 _SUSPECT = -3.0  # from here on a window may be part of a boat's approach
 _LONGEST_APPROACH_S = 90  # how far before the decision an onset may be placed
 _SENSITIVITY_SPAN = 4.0  # of the margin, from a sensitivity of 0 to 1
