@@ -10,7 +10,8 @@ EDITABLE := --config-settings editable_mode=strict -e
 LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins systemd git ffmpeg flac \
 	chromium chromium-driver
 # Between them these use every dependency.
-LOWEST_TESTS := tests/release tests/test_portability.py tests/service/settings
+LOWEST_TESTS := tests/release tests/test_portability.py tests/service/settings tests/dsp/sound \
+	tests/protocols/uplink/test_callers.py tests/service/shore/web/test_api.py tests/service/shore/paging
 
 .PHONY: demo demo-web test test-lowest lint bench model soak install packages clean
 
@@ -24,7 +25,7 @@ test: packages $(VENV)/dev-$(FILES)
 	@.ci/promtool $(BIN) || echo "The tests that need promtool will skip."
 	@.ci/mosquitto $(BIN) || echo "The tests that need mosquitto will skip."
 	@.ci/axe-core $(VENV) || echo "The tests that need axe-core will skip."
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 4 --dist worksteal
 
 # The package as a user installs it, with each dependency at the lowest version that it declares.
 test-lowest: packages | $(BIN)/pip

@@ -1,5 +1,6 @@
 """uvicorn, on a thread of its own."""
 
+import asyncio
 import logging
 import socket
 import threading
@@ -11,6 +12,12 @@ from starlette.types import ASGIApp
 from hydroseg.protocols import split_address
 
 from ...errors import Failure, cause
+
+
+def _is_a_fault(record: logging.LogRecord) -> bool:
+    """A request that our own stop cuts short is none."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (isinstance(error, asyncio.CancelledError) or "graceful shutdown" in str(record.msg))
 
 
 class WebServer:
@@ -35,6 +42,7 @@ class WebServer:
 
     def start(self, app: ASGIApp) -> None:
         logging.getLogger("uvicorn").setLevel(logging.ERROR)
+        logging.getLogger("uvicorn.error").addFilter(_is_a_fault)
         config = uvicorn.Config(
             app,
             log_config=None,

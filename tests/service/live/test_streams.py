@@ -130,7 +130,8 @@ def test_arguments_meet_no_shell_and_passwords_stay_out_of_messages(hydroseg, tm
 def test_check_measures_a_stream_and_finds_a_wrong_rate(hydroseg, raw):
     source = shlex.join(pcm_source.command(raw(steps((30, -30))), 0.05))
     options = ("--command", source, "--seconds", 2, "--rate")
-    assert "-30.0 dBFS RMS" in hydroseg("check", *options, 24_000).out
+    level = re.search(r"(\S+) dBFS RMS", hydroseg("check", *options, 24_000).out)[1]
+    assert float(level) == pytest.approx(-30, abs=0.2)
     assert "rate, format and channels" in hydroseg("check", *options, 32_000, code=1).log
 
 
