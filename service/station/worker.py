@@ -72,7 +72,12 @@ class Worker:
             )
             ring = Ring.create(round(config.buffer_s * RATE))
             stack.callback(ring.close)
-            self._clips = ClipStore(config.state_dir / "clips", config.clips.quota_mb * 1e6, stream)
+            self._clips = ClipStore(
+                config.state_dir / "clips",
+                config.clips.quota_mb * 1e6,
+                stream,
+                lazy=kind == "replay" and not config.shore,
+            )
             stack.callback(self._clips.close)
             self.outlet = outlet = Outlet(stack, config, keys, journal, metrics, echo, self._clips)
             evidence = Evidence(ring, self._clips, config.clips, self._timeline)

@@ -32,10 +32,11 @@ _PREVIEWS_IN_MEMORY = 8  # so that the shore hears a boat even when the disk is 
 class ClipStore:
     """Encodes and prunes on a thread of its own, so that a slow card never holds up the worker.
 
-    Previews are kept in a folder `previews` beside the clips' own.
+    Previews are kept in a folder `previews` beside the clips' own. One costs as much as analysing
+    ten minutes, so `lazy` makes it only when it is asked for.
     """
 
-    def __init__(self, folder: Path, quota_bytes: float, stream: str) -> None:
+    def __init__(self, folder: Path, quota_bytes: float, stream: str, lazy: bool = False) -> None:
         self._clips = SoundFolder(
             folder, quota_bytes, lambda name: is_clip_name(name.removesuffix(_EARLY))
         )
@@ -50,6 +51,8 @@ class ClipStore:
                 self._settle_early(name.removesuffix(_EARLY))
         self._stream = stream
         self._number = max((int(name.split("-")[1]) for name in names), default=0)
+        self._lazy = lazy
+        self._unasked: dict[str, Samples] = {}
         self._coming: set[str] = set()
         self._recent: dict[str, bytes | None] = {}  # None is a preview that could not be made
         self._queue: queue.Queue[tuple[str, Callable[[], None]] | None] = queue.Queue(_QUEUED_JOBS)
@@ -75,7 +78,12 @@ class ClipStore:
 
     def save_preview(self, clip: str, samples: Samples) -> None:
         name = preview_name(clip)
-        self._submit(name, partial(self._write_preview, name, samples))
+        if not self._lazy:
+            self._submit(name, partial(self._write_preview, name, samples))
+            return
+        self._unasked[name] = samples
+        if len(self._unasked) > _PREVIEWS_IN_MEMORY:  # it can still be made of its clip
+            del self._unasked[next(iter(self._unasked))]
 
     def holds(self, name: str) -> bool:
         return self._clips.holds(name)
@@ -83,6 +91,8 @@ class ClipStore:
     def piece(self, name: str, offset: int, length: int) -> tuple[Piece, bytes]:
         """Bytes of a clip or a preview, and of no other file."""
         folder = self._clips if is_clip_name(name) else self._previews
+        if (samples := self._unasked.pop(name, None)) is not None:
+            self._submit(name, partial(self._write_preview, name, samples))
         coming = name in self._coming  # first, because the thread may finish it as we look
         if (recent := self._recent.get(name)) is not None:
             content, size = recent[offset : offset + length], len(recent)

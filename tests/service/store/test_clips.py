@@ -82,3 +82,12 @@ def test_previews_keep_to_their_share_and_drafts_of_both_kinds_are_cleared(tmp_p
         names[-1],
         *map(preview_name, names[2:]),
     }
+
+
+def test_a_lazy_store_makes_a_preview_only_when_it_is_asked_for(tmp_path):
+    with closing(ClipStore(tmp_path / "clips", 1e9, "0" * 16, lazy=True)) as store:
+        asked, unasked = store.next_name(None), store.next_name(None)
+        for clip in (asked, unasked):
+            store.save_preview(clip, steps((2, -40)))
+        until(lambda: store.piece(preview_name(asked), 0, 100)[0].state == "here")
+    assert [path.name for path in (tmp_path / "previews").iterdir()] == [preview_name(asked)]
