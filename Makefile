@@ -32,6 +32,7 @@ test-lowest: packages | $(BIN)/pip
 	rm -rf $(LOWEST) && $(BIN)/python -m venv $(LOWEST)
 	$(BIN)/python .ci/lowest-versions > $(LOWEST)/constraints.txt
 	$(LOWEST)/$(INSTALL) --constraint $(LOWEST)/constraints.txt '.[test]'
+	@.ci/mosquitto $(LOWEST)/bin || echo "The tests that need mosquitto will skip."
 	$(LOWEST)/bin/pytest -n 3 $(LOWEST_TESTS)
 
 lint: $(VENV)/dev-$(FILES)

@@ -77,6 +77,7 @@ class Worker:
                 config.clips.quota_mb * 1e6,
                 stream,
                 lazy=kind == "replay" and not config.shore,
+                patient=kind == "replay",
             )
             stack.callback(self._clips.close)
             self.outlet = outlet = Outlet(stack, config, keys, journal, metrics, echo, self._clips)

@@ -24,7 +24,8 @@ _log = logging.getLogger(__name__)
 
 _FORMAT = "hydroseg clip format 1"
 _EARLY = ".early"  # a clip's first part, until the whole is written
-_QUEUED_JOBS = 24  # three for each passage
+_PASSAGE_JOBS = 3
+_QUEUED_JOBS = 8 * _PASSAGE_JOBS
 _PREVIEWS_SHARE = 0.05  # of the quota, and on top of it
 _PREVIEWS_IN_MEMORY = 8  # so that the shore hears a boat even when the disk is full
 
@@ -33,10 +34,18 @@ class ClipStore:
     """Encodes and prunes on a thread of its own, so that a slow card never holds up the worker.
 
     Previews are kept in a folder `previews` beside the clips' own. One costs as much as analysing
-    ten minutes, so `lazy` makes it only when it is asked for.
+    ten minutes, so `lazy` makes it only when it is asked for. A replay can outrun the thread, so
+    with `patient` the caller waits for it, and no clip is dropped.
     """
 
-    def __init__(self, folder: Path, quota_bytes: float, stream: str, lazy: bool = False) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        quota_bytes: float,
+        stream: str,
+        lazy: bool = False,
+        patient: bool = False,
+    ) -> None:
         self._clips = SoundFolder(
             folder, quota_bytes, lambda name: is_clip_name(name.removesuffix(_EARLY))
         )
@@ -51,11 +60,13 @@ class ClipStore:
                 self._settle_early(name.removesuffix(_EARLY))
         self._stream = stream
         self._number = max((int(name.split("-")[1]) for name in names), default=0)
-        self._lazy = lazy
+        self._lazy, self._patient = lazy, patient
         self._unasked: dict[str, Samples] = {}
         self._coming: set[str] = set()
         self._recent: dict[str, bytes | None] = {}  # None is a preview that could not be made
-        self._queue: queue.Queue[tuple[str, Callable[[], None]] | None] = queue.Queue(_QUEUED_JOBS)
+        self._queue: queue.Queue[tuple[str, Callable[[], None]] | None] = queue.Queue(
+            _PASSAGE_JOBS if patient else _QUEUED_JOBS
+        )
         self.problem: str | None = None
         """Why the last clip was not saved."""
         self._thread = threading.Thread(target=self._work, name="clips", daemon=True)
@@ -123,7 +134,7 @@ class ClipStore:
     def _submit(self, name: str, job: Callable[[], None]) -> None:
         self._coming.add(name)
         try:
-            self._queue.put_nowait((name, job))
+            self._queue.put((name, job), block=self._patient)
         except queue.Full:
             self._coming.discard(name)
             self._fail(name, "the disk is too slow")

@@ -91,3 +91,11 @@ def test_a_lazy_store_makes_a_preview_only_when_it_is_asked_for(tmp_path):
             store.save_preview(clip, steps((2, -40)))
         until(lambda: store.piece(preview_name(asked), 0, 100)[0].state == "here")
     assert [path.name for path in (tmp_path / "previews").iterdir()] == [preview_name(asked)]
+
+
+def test_a_patient_store_drops_no_clip_however_fast_they_come(tmp_path):
+    noise = steps((10, -40))
+    with closing(ClipStore(tmp_path / "clips", 1e9, "0" * 16, patient=True)) as store:
+        for _ in range(60):
+            store.save(store.next_name(None), noise.copy(), "")
+    assert len(list((tmp_path / "clips").iterdir())) == 60
