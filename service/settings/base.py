@@ -1,6 +1,20 @@
 """What the station's and the shore's configurations share."""
 
+from typing import Annotated
+
+from pydantic import AfterValidator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from hydroseg.protocols import split_address
+
+
+def _check_address(address: str) -> str:
+    split_address(address)
+    return address
+
+
+Address = Annotated[str, AfterValidator(_check_address)]
+"""HOST:PORT."""
 
 
 class Settings(BaseSettings):

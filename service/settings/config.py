@@ -8,19 +8,14 @@ from pydantic import AfterValidator, Field
 from pydantic_settings import SettingsConfigDict
 
 from hydroseg.dsp import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
-from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, split_address
+from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint
 
 from ..errors import UsageError
 from ..system.state_folder import default_state_dir
-from .base import Settings
+from .base import Address, Settings
 from .capture import CaptureSettings
 from .recorder import RecorderSettings
 from .uplink import PositionSettings, Shores, UplinkSettings
-
-
-def _check_address(address: str) -> str:
-    split_address(address)
-    return address
 
 
 def _check_printable(text: str) -> str:
@@ -63,7 +58,7 @@ class Config(Settings):
     publish: Endpoint = DEFAULT_ENDPOINT
     catchup: Endpoint | None = None
     shore: Shores = Field(default_factory=list)
-    metrics: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:9570"
+    metrics: Address = "127.0.0.1:9570"
     expose_metrics: bool = False
     insecure: bool = False
 

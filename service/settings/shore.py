@@ -9,21 +9,16 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
 from pydantic_settings import SettingsConfigDict
 
-from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, is_loopback, split_address
+from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, is_loopback
 
 from ..errors import UsageError
 from ..system.state_folder import default_state_dir
-from .base import Settings
+from .base import Address, Settings
 from .loading import SHORE_PREFIX, load
 from .zones import parse_zone
 
 PASSWORD_HASH = re.compile(r"scrypt:1:([0-9a-f]{32}):([0-9a-f]{64})")
 TOKEN_HASH = re.compile(r"sha256:[0-9a-f]{64}")
-
-
-def _check_address(address: str) -> str:
-    split_address(address)
-    return address
 
 
 def _check_zone(text: str) -> str:
@@ -119,7 +114,7 @@ class ShoreConfig(Settings):
     accept: Endpoint | None = None
     catchup: list[Endpoint] = Field(default_factory=list)
     insecure: bool = False
-    web: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:8570"
+    web: Address = "127.0.0.1:8570"
     public_url: Annotated[str, AfterValidator(_check_public_url)] | None = None
     state_dir: Path = Field(default_factory=_default_state_dir)
     timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
