@@ -10,6 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import soundfile
+
 from support import surface
 from support.processes import Processes
 from support.waiting import until
@@ -24,6 +26,16 @@ def modules():
             name = ".".join([package, *parts]).removesuffix(".__init__")
             found[name] = surface.defined_names(path)
     return found
+
+
+def clip_headers(folder):
+    """All of each clip but its samples, since the repository holds no audio."""
+    headers = {}
+    for path in folder.iterdir():
+        with soundfile.SoundFile(path) as clip:
+            fields = ("format", "subtype", "samplerate", "channels", "frames", "comment")
+            headers[path.name] = {field: getattr(clip, field) for field in fields}
+    return json.dumps(headers, indent=1) + "\n"
 
 
 def freeze(folder, hydroseg):
@@ -41,7 +53,10 @@ def freeze(folder, hydroseg):
     until(lambda: listener.messages("status", state="stopped"))
     listener.stop()
 
-    shutil.copytree(scratch / "state", folder / "state")
+    shutil.copytree(
+        scratch / "state", folder / "state", ignore=shutil.ignore_patterns("clips", "previews")
+    )
+    (folder / "clips.json").write_text(clip_headers(scratch / "state/clips"))
     shutil.copy(scratch / "place.json", folder)
     (folder / "events.jsonl").write_text(hydroseg("events", "--state-dir", "state", "--json").out)
     described = {

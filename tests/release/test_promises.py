@@ -105,9 +105,20 @@ def test_its_journal_exports_whole(release, hydroseg):
     assert exported.out == (release / "events.jsonl").read_text()
 
 
+def write_clips(release):
+    """With the names and headers that the release gave them."""
+    (folder := release / "state/clips").mkdir()
+    for name, header in json.loads((release / "clips.json").read_text()).items():
+        frames, comment = header.pop("frames"), header.pop("comment")
+        with soundfile.SoundFile(folder / name, "w", **header) as clip:
+            clip.comment = comment
+            clip.write(steps((frames / clip.samplerate, -40), rate=clip.samplerate))
+    return {path: path.read_bytes() for path in folder.iterdir()}
+
+
 def test_its_keys_place_file_journal_and_clips_carry_on(release, hydroseg, tmp_path):
     stored = [json.loads(line) for line in (release / "events.jsonl").read_text().splitlines()]
-    clips = {path: path.read_bytes() for path in (release / "state/clips").iterdir()}
+    clips = write_clips(release)
     assert {path.name for path in clips} == {e["clip"] for e in stored if e["kind"] == "alert"}
     endpoint, places = free_endpoint(), json.loads((release / "place.json").read_text())
     (then,) = places["places"]
