@@ -153,7 +153,8 @@ def test_events_that_were_unsaved_when_last_heard_are_neither_lost_nor_repeated(
         unheard = station.passage()
     with Station(tmp_path, **ours) as station, keeper() as shore:
         station.publish(1)
-        turn_until(lambda: shore.messages("gap"), station, shore)
+        # The live gap may overtake the backlog.
+        turn_until(lambda: shore.messages("gap") and unheard in shore.events, station, shore)
     starts = [e["alert_id"] for e in kept_events(folder) if e.get("state") == "start"]
     assert starts == [unsaved.alert_id, unheard.alert_id]
 
