@@ -10,11 +10,11 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import soundfile
 
 from hydroseg.protocols import Piece, clip_name, is_clip_name, preview_name
 
+from ..audio.quantise import quantised
 from ..audio.resample import RATE, Samples
 from ..errors import cause
 from .previews import encode_preview, loudest_part
@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 
 _FORMAT = "hydroseg clip format 1"
 _EARLY = ".early"  # a clip's first part, until the whole is written
+_CHUNK = 10 * RATE
 _PASSAGE_JOBS = 3
 _QUEUED_JOBS = 8 * _PASSAGE_JOBS
 _PREVIEWS_SHARE = 0.05  # of the quota, and on top of it
@@ -35,7 +36,8 @@ class ClipStore:
 
     Previews are kept in a folder `previews` beside the clips' own. One costs as much as analysing
     ten minutes, so `lazy` makes it only when it is asked for. A replay can outrun the thread, so
-    with `patient` the caller waits for it, and no clip is dropped.
+    with `patient` the caller waits for it, and no clip is dropped. It can also be run again, so
+    then no early part is kept against a kill.
     """
 
     def __init__(
@@ -85,7 +87,8 @@ class ClipStore:
 
     def save_early(self, name: str, samples: Samples, note: str) -> None:
         """The clip so far. It stands in for the whole if we are killed before that is saved."""
-        self._submit(name + _EARLY, partial(self._write, name + _EARLY, samples, note))
+        if not self._patient:
+            self._submit(name + _EARLY, partial(self._write, name + _EARLY, samples, note))
 
     def save_preview(self, clip: str, samples: Samples) -> None:
         name = preview_name(clip)
@@ -153,7 +156,8 @@ class ClipStore:
         encoded = io.BytesIO()
         with soundfile.SoundFile(encoded, "w", RATE, 1, "PCM_24", format="FLAC") as clip:
             clip.comment = f"{_FORMAT}; {note}"
-            clip.write(np.clip(np.nan_to_num(samples, copy=False), -1, 1, out=samples))
+            for start in range(0, len(samples), _CHUNK):
+                clip.write(quantised(samples[start : start + _CHUNK], 24))
         if encoded.getbuffer().nbytes > self._clips.quota_bytes:
             raise ValueError("it alone is larger than clips.quota_mb")
         self._clips.write(name, encoded.getbuffer())

@@ -5,10 +5,9 @@ import io
 import os
 from pathlib import Path
 
-import numpy as np
 import soundfile
-from numpy.typing import NDArray
 
+from ...audio.quantise import quantised
 from ...audio.resample import RATE, Samples
 from ...system.drafts import replacing
 
@@ -62,7 +61,7 @@ class GrowingFile:
 
     def append(self, samples: Samples) -> None:
         """Returns when they are on the disk, but for a FLAC frame that is not yet full."""
-        self._sound.write(_quantised(samples, self._bits))
+        self._sound.write(quantised(samples, self._bits))
         self._count += len(samples)
         if self._count > _FLAC_FRAME or not self._is_flac:
             self._state_length()
@@ -111,14 +110,6 @@ class GrowingFile:
             done = 0
             while done < len(chunk):  # a disk that fills takes a part, and says why at the next try
                 done += os.pwrite(descriptor, chunk[done:], offset + done)
-
-
-def _quantised(samples: Samples, bits: int) -> NDArray[np.int32]:
-    """In the high bits of int32, so that libsndfile does no rounding or scaling of its own."""
-    full = 2 ** (bits - 1)
-    steps = np.rint(np.nan_to_num(np.clip(samples, -1, 1)) * full)
-    whole: NDArray[np.int32] = np.minimum(steps, full - 1).astype(np.int32)
-    return whole << (32 - bits)
 
 
 def _sync_folder(folder: Path) -> None:
