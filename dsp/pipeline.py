@@ -49,6 +49,11 @@ class Pipeline:
         return self.interpreter.passage is not None
 
     @property
+    def boat_suspected(self) -> bool:
+        """Whether a passage may be about to open, so that audio should not be kept waiting."""
+        return self.interpreter.detector.suspects
+
+    @property
     def settled(self) -> int:
         """No event that is still to come begins before this position."""
         return self.interpreter.settled

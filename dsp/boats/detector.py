@@ -63,6 +63,12 @@ class Detector:
         """Whether a passage is open."""
         return self._passage is not None or self._successor is not None
 
+    @property
+    def suspects(self) -> bool:
+        """Whether a passage may be about to open."""
+        votes = self._passage.newcomer if self._passage else self._votes
+        return self._settings.enabled and (votes.suspect or self._successor is not None)
+
     def export_background(self) -> bytes | None:
         """The background as versioned bytes, or None while it is being learnt."""
         return None if self.background.levels is None else self.background.to_bytes()

@@ -45,11 +45,16 @@ class Votes:
         self._windows: deque[tuple[Measured, int]] = deque(maxlen=_VOTES)
         self._onset: int | None = None
 
+    @property
+    def suspect(self) -> bool:
+        """Whether the last window may be part of a boat's approach."""
+        return self.margin >= _SUSPECT
+
     def add(self, measured: Measured, window: int, frame: int) -> None:
         """Count one of the windows that were measured, which ends at `frame`."""
         self.margin = measured.readings.item(window, MARGIN)
         self.lift_db = measured.readings.item(window, LIFT)
-        if self.margin < _SUSPECT:
+        if not self.suspect:
             self._onset = None
             self._windows.clear()
         else:

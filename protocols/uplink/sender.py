@@ -25,7 +25,9 @@ _RETRY_SHARE = 0.1  # of the time for which the shore has been away
 
 
 class Uplink:
-    """Call `turn` when one of `sockets` can be read, and about once a second. It never waits.
+    """Call `turn` when one of `sockets` can be read, and about once a second from `due_at` on.
+
+    It never waits.
 
     keys: ours, with each key that the shore may have. They are tried in turn.
     held: what the shore had acknowledged when the last run ended.
@@ -74,6 +76,14 @@ class Uplink:
     def settled(self) -> bool:
         """Just after `turn`: whether the shore has kept all that it wants."""
         return self._session is not None and self._session.settled
+
+    @property
+    def due_at(self) -> float:
+        """Until this monotonic time, a turn every few seconds and for each reply is enough."""
+        if self._call is None:
+            return self._dial_at
+        is_looking_up = not self._call.sockets
+        return 0.0 if is_looking_up or (self._session and self._session.awaits_sound) else math.inf
 
     def tell(self, message: Message) -> None:
         """This was published. Events are read from the journal, so only a status is kept."""

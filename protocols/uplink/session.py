@@ -41,9 +41,13 @@ class Session:
         return self._pace.overdue(time.monotonic())
 
     @property
+    def awaits_sound(self) -> bool:
+        return self._outbox.awaits_sound
+
+    @property
     def settled(self) -> bool:
         """Just after `speak`: whether the shore has kept all that it wants."""
-        return self._pace.idle and not (self.busy or self.status or self._outbox.awaits_sound)
+        return self._pace.idle and not (self.busy or self.status or self.awaits_sound)
 
     def hear(self, reply: Reply) -> None:
         self._pace.read(reply.read, time.monotonic())

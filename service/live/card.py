@@ -3,6 +3,7 @@
 import os
 import queue
 import sys
+import threading
 import time
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -13,23 +14,28 @@ from .devices import find_input, formats_to_try, lasting_name, list_inputs, port
 from .kernel_cards import fingerprint
 from .output import Output
 
-_QUEUED_S = 10.0
 _WATCH_S = 2.0
 _SEARCH_SHARE = 0.0005  # of a core, for looking through a sound system that has not changed
 _SEARCHES = 1000  # then a new start, in case each of them leaks a little
 
 
 def capture_card(output: Output, name: str | None, channel: int, block_s: float) -> NoReturn:
-    blocks: queue.SimpleQueue[tuple[Any, float, bool]] = queue.SimpleQueue()
+    """The callback does the little that there is to do: a second thread would double its cost."""
+    opened = threading.Event()
+    failures: queue.SimpleQueue[Exception] = queue.SimpleQueue()
 
     def callback(block: Any, frames: int, times: Any, status: Any) -> None:
-        if blocks.qsize() * block_s < _QUEUED_S:  # or the worker will find the samples missing
-            blocks.put((block[:, channel - 1].copy(), time.monotonic(), status.input_overflow))
+        arrived = time.monotonic()
+        opened.wait()
+        try:
+            output.write(block[:, channel - 1], arrived, status.input_overflow)
+        except Exception as error:  # PortAudio would swallow it
+            failures.put(error)
 
     # The stream holds the callback for PortAudio, so it must stay alive.
     _stream = _keep_trying(output, lambda: _open(output, name, channel, block_s, callback))
-    while True:
-        output.write(*blocks.get())
+    opened.set()
+    raise failures.get()
 
 
 def _open(

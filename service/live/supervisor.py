@@ -1,12 +1,14 @@
 """The live source: keeps a capture process running, whatever the input does."""
 
 import logging
+import math
 import time
+from itertools import pairwise
 from typing import Any
 
 from ..audio.resample import RATE
 from ..audio.ring import Ring
-from ..audio.source import Item
+from ..audio.source import Audio, Item
 from ..errors import Failure, cause
 from ..settings.capture import CaptureSettings
 from .backoff import Backoff
@@ -20,6 +22,7 @@ STALL_S = 3.0
 OPEN_S = 8.0  # for a new process to give audio. It grows, in case the board is merely slow
 _MAX_OPEN_S = 30.0
 _IDLE_S = 1.0
+_PATIENCE_S = 2.5  # half the time between heartbeats
 _WALL_STEP_S = 0.05
 
 
@@ -48,7 +51,7 @@ class LiveSource:
         self._is_searching = False  # whether the child is waiting for its card
         self._deadline = 0.0  # for the child to report, or with no child, to start one
         self._stall_s, self._open_s, self._backoff = stall_s(settings), OPEN_S, Backoff()
-        self._has_flowed = False
+        self._flowed_at = -math.inf  # when the last audio came
         self.finished = False
         """Only standard input ever comes to an end."""
         self.identity: str | None = None
@@ -56,6 +59,13 @@ class LiveSource:
         self.problem: str | None = None
         self.restarts = 0
         self._start()
+
+    @property
+    def patience_s(self) -> float:
+        """How long it may go unread. Audio that has stopped coming is watched closely."""
+        if self.problem is not None or time.monotonic() - self._flowed_at > _IDLE_S:
+            return 0.0
+        return min(_PATIENCE_S, self._ring.capacity / RATE / 8)
 
     def wait_for(self) -> tuple[int | None, float]:
         wait_s = min(_IDLE_S, max(0.01, self._deadline - time.monotonic()))
@@ -78,7 +88,7 @@ class LiveSource:
         if self._child is None and now >= self._deadline:
             self.restarts += 1
             self._start()
-        return items
+        return _joined(items)
 
     def close(self) -> list[Item]:
         self._kill()
@@ -102,7 +112,7 @@ class LiveSource:
         for report in child.reports():
             if "stop" in report:
                 items += self._clock.arrived(report["stop"], report["at"], report["overflow"])
-                self._flowing(now)
+                self._flowing(report["at"], now)
             else:
                 self._note(report, now)
             if self._child is None or self.finished:
@@ -110,14 +120,15 @@ class LiveSource:
         if child.ended:
             self._fail("the capture process ended")
         elif now >= self._deadline:
-            if not self._has_flowed:
+            if self._flowed_at == -math.inf:
                 self._open_s = min(1.5 * self._open_s, _MAX_OPEN_S)
             what = "stream" if self._settings.is_stream else "device"
             self._fail(f"the {what} has stalled, and gives no audio")
         return items
 
-    def _flowing(self, now: float) -> None:
-        self._deadline, self._has_flowed = now + self._stall_s, True
+    def _flowing(self, at: float, now: float) -> None:
+        # If we were held up, the child may have been too, and needs a moment.
+        self._deadline, self._flowed_at = max(at + self._stall_s, now + _IDLE_S), at
         if self.problem is not None:
             _log.info("audio is flowing again")
             self.problem, self._backoff = None, Backoff()
@@ -158,3 +169,12 @@ class LiveSource:
         if self._child is not None:
             self._child.kill()
         self._child, self._is_searching = None, False
+
+
+def _joined(items: list[Item]) -> list[Item]:
+    """Blocks that follow one another, as one."""
+    return [
+        item
+        for item, following in pairwise([*items, None])
+        if item is not None and not (isinstance(item, Audio) and isinstance(following, Audio))
+    ]

@@ -54,6 +54,11 @@ class Processor:
     def lag_s(self) -> float:
         return (self._ring.written - self._read) / dsp.RATE
 
+    @property
+    def is_pressed(self) -> bool:
+        """Whether audio that waits would delay an alert, or be missing from a recording."""
+        return self._pipeline.boat_suspected or bool(self.taps)
+
     def report(self, report: Report) -> None:
         heard, background_dbfs = self._pipeline.input, self._pipeline.background_dbfs
         report.problems |= input_problems(heard, self.lag_s)

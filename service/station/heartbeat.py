@@ -27,6 +27,11 @@ class Heartbeat:
         self._look_at = self._status_at = self._watchdog_at = 0.0
         self._status_owed = False
 
+    @property
+    def due_at(self) -> float:
+        """The monotonic time at which it next has something to send."""
+        return 0.0 if self._status_owed else min(self._status_at, self._watchdog_at)
+
     def turn(self, joined: bool) -> None:
         """`joined` brings the next status forward: a new subscriber gets its bearings from it."""
         now = time.monotonic()
@@ -42,6 +47,10 @@ class Heartbeat:
         if now >= self._watchdog_at:
             self._watchdog_at = now + watchdog_interval_s()
             notify("WATCHDOG=1")
+
+    def owe_status(self) -> None:
+        """Make the next turn send one."""
+        self._status_owed = True
 
     def send_status(self, **fields: Any) -> None:
         """Send a status now, with `fields` in place of what the parts say."""

@@ -6,6 +6,7 @@ import socket
 import socketserver
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -27,6 +28,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         path = self.path.partition("?")[0]
+        self.server.refresh()
         if path == "/healthz":
             problems = self.server.health.report()
             body = json.dumps({"health": "degraded" if problems else "ok", "problems": problems})
@@ -53,16 +55,25 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class WebServer(socketserver.ThreadingTCPServer):
-    """Serves from a thread of its own, so it answers even when the worker is stuck."""
+    """Serves from a thread of its own, so it answers even when the worker is stuck.
+
+    `refresh` is called before each answer.
+    """
 
     allow_reuse_address = os.name == "posix"  # on Windows it would let two servers share the port
     daemon_threads = True
 
-    def __init__(self, address: str, registry: CollectorRegistry, health: Health) -> None:
+    def __init__(
+        self,
+        address: str,
+        registry: CollectorRegistry,
+        health: Health,
+        refresh: Callable[[], None] = lambda: None,
+    ) -> None:
         host, port = split_address(address)
         self.address_family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
         super().__init__(("" if host == "*" else host.strip("[]"), port), _Handler)
-        self.registry, self.health = registry, health
+        self.registry, self.health, self.refresh = registry, health, refresh
         self.url = f"http://{host}:{self.server_address[1]}"
         threading.Thread(
             target=self.serve_forever, args=(_POLL_S,), name="web", daemon=True

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -88,9 +89,14 @@ class Outlet:
 
     @property
     def sockets(self) -> list[Socket]:
-        """Call `serve` when one of them can be read, and about once a second."""
+        """Call `serve` when one of them can be read, and about once a second from `due_at` on."""
         uplinks = [] if self._shores is None else self._shores.sockets
         return [self.publisher.socket, self.catchup.socket, *uplinks]
+
+    @property
+    def due_at(self) -> float:
+        """On the monotonic clock."""
+        return math.inf if self._shores is None else self._shores.due_at
 
     def publish(self, events: Sequence[Event]) -> None:
         if not events:

@@ -25,6 +25,7 @@ from ..system.stopping import StopFlag
 from ..system.systemd import notify
 from .background_file import BackgroundFile
 from .clip_cutter import Evidence
+from .doze import Doze
 from .feed import Processor
 from .health import DiskWatch, Health
 from .heartbeat import Heartbeat
@@ -58,8 +59,12 @@ class Worker:
         with ExitStack() as stack:
             metrics = Metrics(config.station, kind)
             health = Health(metrics.problem)
+            self._doze = doze = Doze()
+            stack.callback(doze.close)
             self.web = bound(
-                "metrics", config.metrics, lambda at: WebServer(at, metrics.registry, health)
+                "metrics",
+                config.metrics,
+                lambda at: WebServer(at, metrics.registry, health, doze.rouse),
             )
             stack.callback(self.web.close)
             lock_folder(stack, config.state_dir)
@@ -128,14 +133,20 @@ class Worker:
         notify("READY=1")
         _log.info("ready%s", f", and waiting for {wait_for} subscriber(s)" if wait_for else "")
         while self.outlet.publisher.subscribers < wait_for and not stop.is_set:
-            self._serve(None, 0.1)
+            self._wait(0.1)
+            self._serve()
         if wait_for:
             until = time.monotonic() + _LAST_TOPICS_S
             while time.monotonic() < until:
-                self._serve(None, 0.05)
+                self._wait(0.05)
+                self._serve()
+        stop.on_signal = self._doze.end
+        self._serve()
         while not (stop.is_set or self._source.finished):
-            self._serve(*self._source.wait_for())
+            self._wait_for_source()
             self._handle(self._source.read())
+            self._serve()
+            self._doze.caught_up()
         notify("STOPPING=1")
         self._handle(self._source.close())
         self._close_last_run(datetime.now(UTC))
@@ -150,10 +161,28 @@ class Worker:
         report.status["first_seq"] = self._first_seq
         self._metrics.count_to(self._metrics.restarts, self._source.restarts)
 
-    def _serve(self, descriptor: int | None, timeout_s: float) -> None:
+    def _wait_for_source(self) -> None:
+        """Doze if nothing is pressing, and else wake for each block."""
+        descriptor, timeout_s = self._source.wait_for()
+        patience_s = 0.0 if self._processor.is_pressed else getattr(self._source, "patience_s", 0.0)
+        latest = time.monotonic() + patience_s
+
+        def until() -> float:
+            return min(latest, self._heartbeat.due_at, self.outlet.due_at)
+
+        if until() <= time.monotonic():
+            self._wait(timeout_s, descriptor)
+            return
+        while self._doze.wait(self.outlet.sockets, descriptor, until()):
+            if self.outlet.serve():
+                self._heartbeat.owe_status()
+
+    def _wait(self, timeout_s: float, descriptor: int | None = None) -> None:
         if timeout_s > 0:
             sockets = self.outlet.sockets
             zmq.select(sockets if descriptor is None else [*sockets, descriptor], [], [], timeout_s)
+
+    def _serve(self) -> None:
         self._heartbeat.turn(joined=self.outlet.serve())
 
     def _handle(self, items: list[Item]) -> None:

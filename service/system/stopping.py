@@ -4,6 +4,7 @@ import ctypes
 import os
 import signal
 import sys
+from collections.abc import Callable
 from types import FrameType
 
 _PR_SET_PDEATHSIG = 1
@@ -16,6 +17,8 @@ class StopFlag:
         """Unless it is `patient`, a second signal interrupts the step."""
         self.is_set = False
         self._patient = patient
+        self.on_signal: Callable[[], None] = lambda: None
+        """Called once a signal has set it, to end a wait."""
 
     def on_signals(self) -> "StopFlag":
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -26,6 +29,7 @@ class StopFlag:
         if self.is_set and not self._patient:
             raise KeyboardInterrupt
         self.is_set = True
+        self.on_signal()
 
 
 def die_with_parent(parent_pid: int) -> None:

@@ -4,6 +4,8 @@ import contextlib
 import os
 import socket
 
+_WATCHDOG_S = 5.0  # as between heartbeats, so that one waking serves both
+
 
 def notify(text: str) -> None:
     """Send a line such as `READY=1`. Outside systemd it does nothing."""
@@ -20,4 +22,4 @@ def notify(text: str) -> None:
 def watchdog_interval_s() -> float:
     """How often to feed the watchdog: well within what systemd allows."""
     allowed = os.environ.get("WATCHDOG_USEC", "")
-    return min(1.0, int(allowed) / 4e6) if allowed.isdigit() else 1.0
+    return min(_WATCHDOG_S, int(allowed) / 4e6) if allowed.isdigit() else _WATCHDOG_S

@@ -50,6 +50,10 @@ class Shores:
     def sockets(self) -> list[Socket]:
         return [socket for uplink in self._uplinks for socket in uplink.sockets]
 
+    @property
+    def due_at(self) -> float:
+        return min(uplink.due_at for uplink in self._uplinks)
+
     def tell(self, message: Message) -> None:
         for uplink in self._uplinks:
             uplink.tell(message)
