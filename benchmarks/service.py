@@ -6,9 +6,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
-from hydroseg.dsp import RATE
 from support.card import VirtualCard
 from support.processes import Processes
 
@@ -18,12 +18,13 @@ from .released import released
 from .report import target, timed
 
 REPLAY_HOURS = 3
-LIVE_S = 90
+LIVE_S, LOOK_S, BUSY_S = 590, 10, 90
 
 
 class Live(NamedTuple):
     ready_s: float
     core_percent: float
+    busiest_percent: float
     pss_mb: float
     rss_mb: float
 
@@ -37,7 +38,7 @@ def replay_speeds(folder, versions):
 
 
 def live(folder, env, dials):
-    """All of a station's processes, with a boat and an encrypted link to one listener."""
+    """All of a station's processes, for the replay's ten minutes and with an encrypted link."""
     make_keys(folder)
     with VirtualCard() as card, closing(Processes(folder)) as hydroseg:
         hydroseg.env |= card.env
@@ -47,7 +48,7 @@ def live(folder, env, dials):
                 "listen", "--accept", "tcp://127.0.0.1:0", *OFFICE_FLAGS, "--sounds", "s"
             )
             flags = ["--shore", shore.logged(r"accepting stations on (\S+)")[1]]
-        card.play(busy_sea()[90 * RATE : 250 * RATE])  # 40 s of sea, and then the boat
+        card.play(busy_sea())
         began = time.monotonic()
         daemon = hydroseg.daemon(*flags, config=STATION_SETTINGS, env=env).ready()
         ready_s = time.monotonic() - began
@@ -55,13 +56,17 @@ def live(folder, env, dials):
             shore = hydroseg.start("listen", daemon.endpoint, *OFFICE_FLAGS)
         daemon.until(lambda: daemon.metric("samples_captured_total") > 0)
         processes = [psutil.Process(daemon.process.pid), *daemon.children()]
-        before = sum(sum(process.cpu_times()[:2]) for process in processes)
-        time.sleep(LIVE_S)
-        used = sum(sum(process.cpu_times()[:2]) for process in processes) - before
+        used_s = []
+        for look in range(LIVE_S // LOOK_S + 1):
+            time.sleep(LOOK_S if look else 0)
+            used_s.append(sum(sum(process.cpu_times()[:2]) for process in processes))
         memory = [process.memory_full_info() for process in processes]
         assert "BOAT" in shore.out and not daemon.metric("samples_lost_total"), daemon.out
     pss, rss = (sum(getattr(each, name) for each in memory) / 1e6 for name in ("pss", "rss"))
-    return Live(ready_s, 100 * used / LIVE_S, pss, rss)
+    busiest_s = np.subtract(used_s[BUSY_S // LOOK_S :], used_s[: -BUSY_S // LOOK_S]).max()
+    return Live(
+        ready_s, 100 * (used_s[-1] - used_s[0]) / LIVE_S, 100 * busiest_s / BUSY_S, pss, rss
+    )
 
 
 def main():
@@ -74,6 +79,10 @@ def main():
             return
         before, now = live(Path(scratch, "old"), old, False), live(Path(scratch, "new"), {}, True)
         print(f"- released: ready in {before.ready_s:.1f} s, {before.core_percent:.2f}% of a core")
+        print(
+            f"- the busiest {BUSY_S} s: {now.busiest_percent:.2f}% of a core, "
+            f"and the released commit {before.busiest_percent:.2f}%"
+        )
         target("seconds until ready", now.ready_s, most=3)
         target("live, % of one core", now.core_percent, most=0.5)
         target("live, MB of PSS", now.pss_mb, most=round(before.pss_mb))
