@@ -11,7 +11,7 @@ _HEADER_BYTES = 64
 # A reader keeps this many samples clear of the writer, which covers a write that is under way
 # and any reordering of stores by the processor.
 _MARGIN = 48_000
-_LONGEST_STEP = 240_000  # 10 s
+_LONGEST_STEP = 720_000  # 30 s
 
 
 class Ring:
@@ -42,7 +42,7 @@ class Ring:
     @property
     def longest_step(self) -> int:
         """The most that a writer which waits for its reader, as a replay does, writes at once."""
-        return min(_LONGEST_STEP, max(_MARGIN, self.capacity // 18))
+        return min(_LONGEST_STEP, max(_MARGIN, self.capacity // 6))
 
     @property
     def written(self) -> int:

@@ -11,6 +11,8 @@ from ..audio.source import Audio, Item, Lost, NewRecording, Stamp
 from .catalogue import Catalogue
 
 _STEP_S = 0.1  # of the wall clock, between blocks
+_GATHER_S = 0.02  # a feed that keeps its own pace must not hold up the worker
+_BLOCKS_A_STEP = 3  # at least
 
 
 def recorded(catalogue: Catalogue) -> Iterator[Item | Samples]:
@@ -43,13 +45,13 @@ class ReplaySource:
 
     def __init__(self, ring: Ring, feed: Iterator[Item | Samples], speed: float) -> None:
         self._ring, self._speed = ring, speed
-        step = math.ceil(min(ring.longest_step, _STEP_S * RATE * speed))
-        self._feed = self._in_steps(feed, step)
+        size = math.ceil(min(ring.longest_step // _BLOCKS_A_STEP, _STEP_S * RATE * speed))
+        self._feed, self._enough = self._in_blocks(feed, size), ring.longest_step - size
         self._due_at: float | None = None
         self.finished = False
 
     @staticmethod
-    def _in_steps(feed: Iterator[Item | Samples], size: int) -> Iterator[Item | Samples]:
+    def _in_blocks(feed: Iterator[Item | Samples], size: int) -> Iterator[Item | Samples]:
         for item in feed:
             if isinstance(item, tuple):
                 yield item
@@ -63,18 +65,22 @@ class ReplaySource:
         return 0.0
 
     def read(self) -> list[Item]:
-        now = time.monotonic()
+        """Blocks that are due go together, since the worker is quicker with more at a time."""
+        now, first = time.monotonic(), self._ring.written
         self._due_at = self._due_at or now
-        if now < self._due_at:
-            return []
-        item = next(self._feed, None)
-        if item is None:
-            self.finished = True
-            return []
-        if isinstance(item, tuple):
-            return [item]
-        self._due_at += len(item) / RATE / self._speed
-        return [Audio(self._ring.write(item))]
+        audio: list[Item] = []
+        while self._due_at <= now:
+            item = next(self._feed, None)
+            if item is None:
+                self.finished = True
+                break
+            if isinstance(item, tuple):
+                return [*audio, item]
+            self._due_at += len(item) / RATE / self._speed
+            audio = [Audio(stop := self._ring.write(item))]
+            if stop - first > self._enough or time.monotonic() > now + _GATHER_S:
+                break
+        return audio
 
     def close(self) -> list[Item]:
         return []

@@ -15,7 +15,7 @@ from ..store.clips import ClipStore
 from ..store.previews import PREVIEW_S
 
 _RUNS_KEPT = 256
-_SAFETY = 4 * RATE  # a clip is taken this long before the buffer would lose its start
+_SAFETY = 4 * RATE  # a clip is taken this long, and a step, before the buffer loses its start
 
 
 class _Run(NamedTuple):
@@ -50,11 +50,9 @@ class Evidence:
             if ring == last.ring:  # one gap is growing
                 self._runs.pop()
             self._runs.append(_Run(stream, ring))
-        self._read = ring
-        if (clip := self._pending) and (
-            stream >= clip.stop
-            or self._in_ring(clip.start) < self._ring.written - self._ring.capacity + _SAFETY
-        ):
+        step, self._read = ring - self._read, ring
+        at_risk = self._ring.written + step + _SAFETY - self._ring.capacity
+        if (clip := self._pending) and (stream >= clip.stop or self._in_ring(clip.start) < at_risk):
             self.flush()
 
     def clip_for(self, passage: Passage) -> str | None:

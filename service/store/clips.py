@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import queue
 import threading
 from collections.abc import Callable
@@ -153,14 +154,10 @@ class ClipStore:
             del item, job  # or the audio would stay in memory until the next boat
 
     def _write(self, name: str, samples: Samples, note: str) -> None:
-        encoded = io.BytesIO()
-        with soundfile.SoundFile(encoded, "w", RATE, 1, "PCM_24", format="FLAC") as clip:
-            clip.comment = f"{_FORMAT}; {note}"
-            for start in range(0, len(samples), _CHUNK):
-                clip.write(quantised(samples[start : start + _CHUNK], 24))
-        if encoded.getbuffer().nbytes > self._clips.quota_bytes:
+        encoded = _as_flac(samples, f"{_FORMAT}; {note}")
+        if len(encoded) > self._clips.quota_bytes:
             raise ValueError("it alone is larger than clips.quota_mb")
-        self._clips.write(name, encoded.getbuffer())
+        self._clips.write(name, encoded)
 
     def _write_whole(self, name: str, samples: Samples, note: str) -> None:
         try:
@@ -194,3 +191,17 @@ class ClipStore:
     def _fail(self, name: str, why: str) -> None:
         self.problem = f"can't save the clip {name.removesuffix(_EARLY)}: {why}"
         _log.error("%s", self.problem)
+
+
+def _as_flac(samples: Samples, comment: str) -> bytes:
+    """Given a descriptor, libsndfile need not take Python's lock from the worker for each frame."""
+    has_memfd = hasattr(os, "memfd_create")
+    with io.FileIO(os.memfd_create("hydroseg-clip"), "w+") if has_memfd else io.BytesIO() as file:
+        target = file.fileno() if has_memfd else file
+        options = {"format": "FLAC", "closefd": False}
+        with soundfile.SoundFile(target, "w", RATE, 1, "PCM_24", **options) as clip:
+            clip.comment = comment
+            for start in range(0, len(samples), _CHUNK):
+                clip.write(quantised(samples[start : start + _CHUNK], 24))
+        file.seek(0)
+        return file.read()
