@@ -124,6 +124,15 @@ def test_an_alert_names_a_clip_that_is_the_audio_from_before_its_onset(hydroseg,
         assert clip.read() == pytest.approx(soundfile.read(passage, 40 * RATE, first)[0], abs=2e-7)
 
 
+def test_a_clip_that_is_longer_than_the_buffer_loses_its_end_and_not_its_onset(hydroseg, tmp_path):
+    (tmp_path / "c.toml").write_text("clips.length_s = 600")
+    path = write(tmp_path / "a.wav", sea(400, (57, boat(340, moving=False))), subtype="PCM_24")
+    start, _ = hydroseg.replay(path, "--state-dir", "kept", "--config", "c.toml").messages("alert")
+    with soundfile.SoundFile(tmp_path / "kept/clips" / start["clip"]) as clip:
+        assert f"start_s={start['start_s'] - 10:.3f}" in clip.comment
+        assert 140 < clip.frames / RATE <= 180
+
+
 def test_a_clip_passes_over_a_hole_between_files(hydroseg, tmp_path):
     scene = sea(120, (60, boat(60, moving=False)))
     write(tmp_path / "in/20260101_000000.wav", scene[: 55 * RATE], subtype="PCM_24")
