@@ -20,7 +20,7 @@ _SEARCHES = 1000  # then a new start, in case each of them leaks a little
 
 
 def capture_card(output: Output, name: str | None, channel: int, block_s: float) -> NoReturn:
-    """The callback does the little that there is to do: a second thread would double its cost."""
+    """The callback does the little that there is to do: waking a second thread costs more."""
     opened = threading.Event()
     failures: queue.SimpleQueue[Exception] = queue.SimpleQueue()
 
