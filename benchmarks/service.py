@@ -1,8 +1,9 @@
 """The whole service, replayed and live, beside the released commit."""
 
+import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,18 +16,28 @@ from support.processes import Processes
 from .commands import busy_sea, write_hours
 from .keys import OFFICE_FLAGS, STATION_SETTINGS, make_keys
 from .released import released
-from .report import target, timed
+from .report import heading, row, target, timed
 
 REPLAY_HOURS = 3
-LIVE_S, LOOK_S, BUSY_S = 590, 10, 90
+LIVE_S, LOOK_S, BUSY_S = 580, 10, 90
+# The limit: what PortAudio and the virtual card cost, with nothing done to the audio.
+_BARE_CAPTURE = """
+import signal, sounddevice
+options = dict(samplerate=24_000, channels=1, blocksize=12_000, latency=0.5)
+with sounddevice.InputStream(callback=lambda *_: None, **options):
+    print("ready", flush=True)
+    signal.pause()
+"""
 
 
-class Live(NamedTuple):
+class Station(NamedTuple):
+    daemon: object
+    shore: object
+    processes: list
     ready_s: float
-    core_percent: float
-    busiest_percent: float
-    pss_mb: float
-    rss_mb: float
+
+    def megabytes(self, measure):
+        return sum(getattr(each.memory_full_info(), measure) for each in self.processes) / 1e6
 
 
 def replay_speeds(folder, versions):
@@ -37,36 +48,68 @@ def replay_speeds(folder, versions):
     return [3600 * REPLAY_HOURS / min(seconds) for seconds in zip(*turns, strict=True)]
 
 
-def live(folder, env, dials):
-    """All of a station's processes, for the replay's ten minutes and with an encrypted link."""
+def on_a_card(stack, folder):
+    """Starts processes that hear a card of their own, which plays the replay's ten minutes."""
+    card = stack.enter_context(VirtualCard())
+    hydroseg = stack.enter_context(closing(Processes(folder)))
+    hydroseg.env |= card.env
+    card.play(busy_sea())
+    return hydroseg
+
+
+def start_station(stack, folder, env, dials):
+    """With an encrypted link to one listener."""
     make_keys(folder)
-    with VirtualCard() as card, closing(Processes(folder)) as hydroseg:
-        hydroseg.env |= card.env
-        flags = []
-        if dials:
-            shore = hydroseg.start(
-                "listen", "--accept", "tcp://127.0.0.1:0", *OFFICE_FLAGS, "--sounds", "s"
-            )
-            flags = ["--shore", shore.logged(r"accepting stations on (\S+)")[1]]
-        card.play(busy_sea())
-        began = time.monotonic()
-        daemon = hydroseg.daemon(*flags, config=STATION_SETTINGS, env=env).ready()
-        ready_s = time.monotonic() - began
-        if not dials:
-            shore = hydroseg.start("listen", daemon.endpoint, *OFFICE_FLAGS)
-        daemon.until(lambda: daemon.metric("samples_captured_total") > 0)
-        processes = [psutil.Process(daemon.process.pid), *daemon.children()]
-        used_s = []
-        for look in range(LIVE_S // LOOK_S + 1):
-            time.sleep(LOOK_S if look else 0)
-            used_s.append(sum(sum(process.cpu_times()[:2]) for process in processes))
-        memory = [process.memory_full_info() for process in processes]
-        assert "BOAT" in shore.out and not daemon.metric("samples_lost_total"), daemon.out
-    pss, rss = (sum(getattr(each, name) for each in memory) / 1e6 for name in ("pss", "rss"))
-    busiest_s = np.subtract(used_s[BUSY_S // LOOK_S :], used_s[: -BUSY_S // LOOK_S]).max()
-    return Live(
-        ready_s, 100 * (used_s[-1] - used_s[0]) / LIVE_S, 100 * busiest_s / BUSY_S, pss, rss
-    )
+    hydroseg, flags = on_a_card(stack, folder), []
+    if dials:
+        shore = hydroseg.start(
+            "listen", "--accept", "tcp://127.0.0.1:0", *OFFICE_FLAGS, "--sounds", "s"
+        )
+        flags = ["--shore", shore.logged(r"accepting stations on (\S+)")[1]]
+    began = time.monotonic()
+    daemon = hydroseg.daemon(*flags, config=STATION_SETTINGS, env=env).ready()
+    ready_s = time.monotonic() - began
+    if not dials:
+        shore = hydroseg.start("listen", daemon.endpoint, *OFFICE_FLAGS)
+    daemon.until(lambda: daemon.metric("samples_captured_total") > 0)
+    return Station(daemon, shore, [psutil.Process(daemon.process.pid), *daemon.children()], ready_s)
+
+
+def core_percents(groups):
+    """For each group of processes: on the whole, and at its busiest."""
+    used_s = []
+    for look in range(LIVE_S // LOOK_S + 1):
+        time.sleep(LOOK_S if look else 0)
+        used_s.append([sum(sum(each.cpu_times()[:2]) for each in group) for group in groups])
+    used_s, looks = np.array(used_s), BUSY_S // LOOK_S
+    busiest_s = (used_s[looks:] - used_s[:-looks]).max(axis=0)
+    return 100 * (used_s[-1] - used_s[0]) / LIVE_S, 100 * busiest_s / BUSY_S
+
+
+def live(scratch, old):
+    """All run at once, since the cost of waking changes by half from minute to minute."""
+    with ExitStack() as stack:
+        bare = on_a_card(stack, scratch).start("-c", _BARE_CAPTURE, command=(sys.executable,))
+        bare.until(lambda: bare.out)
+        before = start_station(stack, scratch / "old", old, dials=False)
+        now = start_station(stack, scratch / "new", {}, dials=True)
+        groups = [now.processes, before.processes, [psutil.Process(bare.process.pid)]]
+        mean, busiest = core_percents(groups)
+        for each in (now, before):
+            assert "BOAT" in each.shore.out and not each.daemon.metric("samples_lost_total")
+        rss_mb = [each.megabytes("rss") for each in (now, before)]
+        for other in (before.daemon, before.shore, bare):  # they would take a share of our pages
+            other.stop()
+        pss_mb = now.megabytes("pss")
+    heading("live", "now", "released commit", "bare capture")
+    row("% of one core", *(f"{percent:.2f}" for percent in mean))
+    row(f"in the busiest {BUSY_S} s", *(f"{percent:.2f}" for percent in busiest))
+    row("seconds until ready", f"{now.ready_s:.1f}", f"{before.ready_s:.1f}", "")
+    print()
+    target("seconds until ready", now.ready_s, most=3)
+    target("live, % of one core", mean[0], most=0.5)
+    target("live, MB of PSS", pss_mb, most=220)
+    target("live, MB of RSS", rss_mb[0], most=round(rss_mb[1]))
 
 
 def main():
@@ -77,13 +120,5 @@ def main():
         if reason := VirtualCard.unavailable():
             print(f"- live figures skipped: the virtual card {reason}")
             return
-        before, now = live(Path(scratch, "old"), old, False), live(Path(scratch, "new"), {}, True)
-        print(f"- released: ready in {before.ready_s:.1f} s, {before.core_percent:.2f}% of a core")
-        print(
-            f"- the busiest {BUSY_S} s: {now.busiest_percent:.2f}% of a core, "
-            f"and the released commit {before.busiest_percent:.2f}%"
-        )
-        target("seconds until ready", now.ready_s, most=3)
-        target("live, % of one core", now.core_percent, most=0.5)
-        target("live, MB of PSS", now.pss_mb, most=round(before.pss_mb))
-        target("live, MB of RSS", now.rss_mb, most=round(before.rss_mb))
+        print()
+        live(Path(scratch), old)
