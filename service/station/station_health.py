@@ -14,15 +14,10 @@ from ..capture.input_problems import audio_problems
 
 _log = logging.getLogger(__name__)
 
+_INPUT_PROBLEMS = ("dead_input", "deaf", "bad_input", "wrong_rate", "hum", "clipping", "unjudged")
 PROBLEMS = (
     "no_audio",
-    "dead_input",
-    "deaf",
-    "bad_input",
-    "wrong_rate",
-    "hum",
-    "clipping",
-    "unjudged",
+    *_INPUT_PROBLEMS,
     "lag",
     "site_file",
     "disk_low",
@@ -33,17 +28,7 @@ PROBLEMS = (
     "recording",
     "port",
 )
-# The others log for themselves.
-_LOGGED_HERE = (
-    "dead_input",
-    "deaf",
-    "bad_input",
-    "wrong_rate",
-    "hum",
-    "clipping",
-    "unjudged",
-    "disk_low",
-)
+_LOGGED_HERE = (*_INPUT_PROBLEMS, "disk_low")  # the others log for themselves
 _LAG_S = 10.0
 _STUCK_S = 10.0
 
