@@ -17,6 +17,7 @@ import time
 from pathlib import Path
 
 from release import usage
+from release.frozen import keep_header_only
 
 from hydroseg.service.shore.web.app import ROUTERS
 from support import surface
@@ -166,6 +167,8 @@ def pack(folder):
         assert not [text for text in private if text.encode() in content], path
         if not content or path.name.endswith("-shm"):  # locks, and SQLite's scratch files
             path.unlink()
+        elif path.suffix in (".flac", ".mp3"):
+            keep_header_only(path)
         elif path.suffix in (".sqlite3", ".span") and len(content) > 10_000:
             Path(f"{path}.gz").write_bytes(gzip.compress(content, mtime=0))
             path.unlink()

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -38,16 +39,27 @@ def unpack(folder, target):
     for path in list(target.rglob("*.gz")):
         path.with_suffix("").write_bytes(gzip.decompress(path.read_bytes()))
         path.unlink()
-    if (target / "clips.json").exists():
-        _write_clips(target)
+    for path in list(target.rglob("*.header.json")):
+        _restore_sound(path)
     return target
 
 
-def _write_clips(release):
-    """Of the first release's clips only the names and headers were kept."""
-    (folder := release / "state/clips").mkdir()
-    for name, header in json.loads((release / "clips.json").read_text()).items():
-        frames, comment = header.pop("frames"), header.pop("comment")
-        with soundfile.SoundFile(folder / name, "w", **header) as clip:
-            clip.comment = comment
-            clip.write(steps((frames / clip.samplerate, -40), rate=clip.samplerate))
+def keep_header_only(path):
+    """The repository holds no audio, so a sound file is replaced by its header and its level."""
+    with soundfile.SoundFile(path) as sound:
+        fields = ("format", "subtype", "samplerate", "channels", "frames", "comment")
+        header = {field: getattr(sound, field) for field in fields}
+        header["level_dbfs"] = round(20 * math.log10(sound.read().std()), 1)
+    Path(f"{path}.header.json").write_text(json.dumps(header, indent=1) + "\n")
+    path.unlink()
+
+
+def _restore_sound(path):
+    """A file with the stored name and header, and noise for its samples."""
+    header = json.loads(path.read_text())
+    frames, comment, level_dbfs = map(header.pop, ("frames", "comment", "level_dbfs"))
+    with soundfile.SoundFile(str(path).removesuffix(".header.json"), "w", **header) as sound:
+        if comment:
+            sound.comment = comment
+        sound.write(steps((frames / sound.samplerate, level_dbfs), rate=sound.samplerate))
+    path.unlink()
