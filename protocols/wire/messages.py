@@ -141,6 +141,8 @@ class Alert(Envelope):
     """The name of the FLAC file in the station's clips folder."""
     fingerprint: str | None = None
     """A compact, versioned description of the sound, to find out whether two alerts sound alike."""
+    behaviour: Literal["passed", "stayed", "manoeuvred"] | None = None
+    """At the end, what the boat did. Null where too little was heard."""
     late_s: float | None = None
     """Set by the listener: how long ago a live alert was raised, if that is 30 s or more."""
 
@@ -169,6 +171,8 @@ class Status(Envelope):
     learning: bool = False
     """There is no background yet, so sound is judged on its own."""
     alert_open: bool = False
+    trend: str | None = None
+    """While an alert is open, its sound is louder, steady or fading. Null until that is known."""
     position_s: float | None = None
     time: AwareDatetime | None = None
     uptime_s: float | None = None

@@ -1,6 +1,11 @@
-"""The layout of the store. Times are Unix times."""
+"""The layout of the store. Times are Unix times.
 
-FORMAT = 1
+Format 1 is here. `migrations/N_*.sql` add the tables and indexes of format N, and change no others.
+"""
+
+from pathlib import Path
+
+FORMAT = 2
 APPLICATION_ID = 0x48595348  # "HYSH"
 
 
@@ -17,8 +22,7 @@ def _tally(row: str, sign: str) -> str:
     """
 
 
-SCHEMA = f"""
-BEGIN;
+_FIRST_FORMAT = f"""
 CREATE TABLE stations (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     origin TEXT NOT NULL,        -- its key, or its own name where there are no keys
@@ -151,6 +155,16 @@ CREATE TABLE ended_sessions (id TEXT PRIMARY KEY, expires_at REAL NOT NULL);
 CREATE TABLE secret (value BLOB NOT NULL);
 INSERT INTO secret VALUES (randomblob(32));
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
-COMMIT;
 """
+
+
+def script(start: int, end: int = FORMAT) -> str:
+    """The transaction that takes a store from one format to another. An empty file has format 0."""
+    parts = [_FIRST_FORMAT] if start == 0 else []
+    for version in range(start + 1, end + 1):
+        paths = sorted(Path(__file__).with_name("migrations").glob(f"{version}_*.sql"))
+        parts += [path.read_text("utf-8") for path in paths]
+    return f"BEGIN;\n{''.join(parts)}PRAGMA user_version = {end};\nCOMMIT;\n"
+
+
+SCHEMA = script(0)

@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from hydroseg.protocols import is_loopback, split_address
 
 from ..credentials import verify_token
+from .current_user import User
 from .login_sessions import COOKIE, LoginSessions
 from .web_context import WebContext
 
@@ -70,6 +71,7 @@ class AccessGuard:
             if int(headers.get("content-length", 0)) > _LARGEST_BODY:
                 return PlainTextResponse("The request is over 64 kB.", 413)
         request.state.known = self._is_authenticated(request)
+        request.state.user = User("", is_manager=True) if request.state.known else None
         if request.state.known or _OPEN.fullmatch(request.scope["path"]):
             return None
         return self._require_login(request)

@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..local_time import day_name, duration
 from ..store import alerts, stations
+from ..translation import _, ngettext
 from .web_context import WebContext
 
 STATIC = Path(__file__).with_name("static")
@@ -32,7 +33,10 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
     auto_reload=False,
+    extensions=["jinja2.ext.i18n"],
 )
+_templates.install_gettext_callables(_, ngettext, newstyle=True)  # type: ignore[attr-defined]
+_templates.policies["ext.i18n.trimmed"] = True
 _templates.filters.update(duration=duration, day=day_name, sentence=_sentence, plural=_plural)
 _templates.globals["static_hash"] = hashlib.sha256(  # so that browsers reload after an upgrade
     b"".join(path.read_bytes() for path in sorted(STATIC.iterdir()))
@@ -66,6 +70,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
             "now": time.time(),
             "local": ctx.local,
             "known": known,
+            "user": request.state.user,
             "has_password": ctx.config.access.password_hash is not None,
             "here": request.url.path + (f"?{query}" if query else ""),
             "problems": ctx.health.problems() if known else {},

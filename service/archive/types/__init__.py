@@ -1,0 +1,1 @@
+"""Sort the sounds of an archive into types."""

@@ -1,0 +1,1 @@
+"""Install, upgrade and uninstall a station or a shore."""

@@ -1,0 +1,1 @@
+"""Vessel positions from an AIS receiver."""
