@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from hydroseg.protocols import Alert, Gap, Segment, Status
 
 from .outbox import Notification, parse
-from .schema import SCHEMA
+from .schema import FORMAT, script
 
 Values = dict[str, Any]
 
@@ -148,10 +148,10 @@ class Table(NamedTuple):
 
 
 @cache
-def tables() -> dict[str, Table]:
+def tables(version: int = FORMAT) -> dict[str, Table]:
     found = {}
     with closing(sqlite3.connect(":memory:")) as db:
-        db.executescript(SCHEMA)
+        db.executescript(script(0, version))
         query = (
             "SELECT name, sql FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
         )
@@ -184,17 +184,26 @@ def readable(db: sqlite3.Connection, table: str, row: sqlite3.Row) -> Values:
     return repaired
 
 
-def has_our_schema(db: sqlite3.Connection) -> bool:
+def schema_format(db: sqlite3.Connection) -> int:
+    """The latest format whose whole schema the file has, or 0."""
+    actual = _definitions(db)
     with closing(sqlite3.connect(":memory:")) as expected:
-        expected.executescript(SCHEMA)
-        return _definitions(expected) <= _definitions(db)
+        for version in range(FORMAT):
+            expected.executescript(script(version, version + 1))
+            if not _definitions(expected) <= actual:
+                return version
+    return FORMAT
+
+
+def stated_format(db: sqlite3.Connection) -> int:
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
 def find_damage(db: sqlite3.Connection, only: Iterable[str] | None = None) -> str | None:
     """Check the whole store, or only some tables. Raises sqlite3.Error, also for some damage."""
-    if not has_our_schema(db):  # SQLite does not check a trigger
+    if (version := schema_format(db)) < max(stated_format(db), 1):  # SQLite checks no trigger
         return "its schema is not valid"
-    for name in only or tables():
+    for name in only or tables(version):
         if not all(map(tables()[name].is_valid, tables()[name].rows(db))):
             return f"a row of its table `{name}` is not valid"
     if not db.execute("SELECT count(*) FROM secret").fetchone()[0]:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ...system.sqlite_file import DATABASE_ERRORS
 from . import lost_outbox, raw_pages
-from .row_checks import Table, Values, tables
+from .row_checks import Table, Values, schema_format, stated_format, tables
+from .schema import FORMAT
 from .store_file import open_for_checks, store_file
 
 _DERIVED = ("tallies",)  # triggers fill it
@@ -35,7 +36,8 @@ def salvage(
         new_secret = db.execute("DELETE FROM secret RETURNING value").fetchall()[0]
         unreadable: set[str] = set()
         bad: list[tuple[Table, Values]] = []
-        for table, row in _read_rows(damaged, unreadable):
+        wanted = _stored_tables(damaged)
+        for table, row in _read_rows(damaged, wanted, unreadable):
             if stopping():
                 raise InterruptedError("the shore is stopping")
             if table.is_valid(row):
@@ -47,12 +49,13 @@ def salvage(
             if repaired := table.repaired(row, _same_row(older, table, row)):
                 _insert(db, table, repaired)
         harmed = unreadable | {table.name for table, _ in bad}
-        for name in unreadable.difference(_NOT_FROM_BACKUP):
-            for row in tables()[name].rows(older) if older else ():
+        for name in unreadable:
+            for row in _older_rows(older, tables()[name]):
                 _insert(db, tables()[name], row)
         for name in ("tiles", "alerts"):
             db.execute(_ADD_LOST_STATIONS.format(name))
-        db.execute("DELETE FROM sounds WHERE alert NOT IN (SELECT id FROM alerts)")
+        for name, row, *_ in db.execute("PRAGMA foreign_key_check").fetchall():
+            db.execute(f"DELETE FROM {name} WHERE rowid = ?", (row,))  # its alert is lost
         for name in ("journals", "runs"):
             db.execute(f"DELETE FROM {name} WHERE station NOT IN (SELECT id FROM stations)")
         db.execute(
@@ -62,15 +65,24 @@ def salvage(
             db.execute("DELETE FROM places")  # so the stations send all that they hold
         _keep_last_ids(damaged, db)
         # If no table could be read, the damage was in the schema, and the rows have been found.
-        if "outbox" in unreadable and len(unreadable) + len(_DERIVED) < len(tables()):
+        if "outbox" in unreadable and len(unreadable) < len(wanted):
             lost_outbox.refill(db, time.time())
         db.execute("COMMIT")
     return sorted(harmed)
 
 
-def _read_rows(path: Path, unreadable: set[str]) -> Iterator[tuple[Table, Values]]:
+def _stored_tables(path: Path) -> list[Table]:
+    """A store that was damaged before an upgrade lacks the newer tables."""
+    version = FORMAT
+    with suppress(*DATABASE_ERRORS, UnicodeDecodeError), closing(open_for_checks(path)) as db:
+        version = max(schema_format(db), stated_format(db)) or FORMAT
+    return [table for table in tables(version).values() if table.name not in _DERIVED]
+
+
+def _read_rows(
+    path: Path, wanted: list[Table], unreadable: set[str]
+) -> Iterator[tuple[Table, Values]]:
     """Some rows come twice. The tables that SQLite can't read whole are added to `unreadable`."""
-    wanted = [table for table in tables().values() if table.name not in _DERIVED]
     for table in wanted:
         try:
             with closing(open_for_checks(path)) as db:
@@ -121,10 +133,17 @@ def _open_backup(
 
 def _same_row(older: sqlite3.Connection | None, table: Table, row: Values) -> Values | None:
     key = [row[column.name] for column in table.key]
-    if older is None or not key or raw_pages.LOST in key or table.name in _NOT_FROM_BACKUP:
+    if not key or raw_pages.LOST in key:
         return None
     where = " AND ".join(f"{column.name} = ?" for column in table.key)
-    return next(iter(table.rows(older, where, *key)), None)
+    return next(_older_rows(older, table, where, *key), None)
+
+
+def _older_rows(
+    older: sqlite3.Connection | None, table: Table, where: str = "1", *values: object
+) -> Iterator[Values]:
+    if older and table.name in tables(stated_format(older)).keys() - _NOT_FROM_BACKUP:
+        yield from table.rows(older, where, *values)
 
 
 def _keep_last_ids(damaged: Path, db: sqlite3.Connection) -> None:

@@ -21,7 +21,7 @@ from ...system.sqlite_file import (
     transaction,
 )
 from ...system.systemd_notify import notify
-from . import daily_backups, row_checks
+from . import daily_backups, row_checks, schema
 from .salvage import salvage
 from .store_file import (
     FILE_NAME,
@@ -265,10 +265,10 @@ class ShoreDatabase:
 
     def _repair_header(self, db: sqlite3.Connection) -> None:
         """A damaged id or version would make our own store look like another program's."""
-        ours = {"application_id": self._file.application_id, "user_version": self._file.version}
+        version = row_checks.schema_format(db)
+        ours = {"application_id": self._file.application_id, "user_version": version}
         found = {name: db.execute(f"PRAGMA {name}").fetchone()[0] for name in ours}
-        is_later = self._file.version < found["user_version"] <= _HIGHEST_FORMAT
-        if found != ours and not is_later and row_checks.has_our_schema(db):
+        if version and found != ours and not version < found["user_version"] <= _HIGHEST_FORMAT:
             _log.warning("the store's header was damaged, and has been repaired")
             for name, value in ours.items():
                 db.execute(f"PRAGMA {name} = {value}")
@@ -329,6 +329,9 @@ class ShoreDatabase:
 
     def _prepare(self) -> None:
         self._file.prepare(self._writer, "journal_size_limit = 8000000")
+        if (version := row_checks.stated_format(self._writer)) < schema.FORMAT:
+            self._writer.executescript(schema.script(version))
+            _log.info("the store has been upgraded from format %d to %d", version, schema.FORMAT)
         self.secret: bytes = self._writer.execute("SELECT value FROM secret").fetchone()[0]
 
 

@@ -19,10 +19,10 @@ DAY = 86_400
 def test_a_store_from_a_later_release_is_left_untouched(tmp_path):
     ShoreDatabase(tmp_path).close()
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
-        assert connection.execute("PRAGMA user_version").fetchone() == (1,)
-        connection.execute("PRAGMA user_version = 2")
+        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
+        connection.execute("PRAGMA user_version = 3")
     before = (tmp_path / FILE_NAME).read_bytes()
-    with pytest.raises(Failure, match=r"format 2.*upgrade"):
+    with pytest.raises(Failure, match=r"format 3.*upgrade"):
         ShoreDatabase(tmp_path)
     assert (tmp_path / FILE_NAME).read_bytes() == before
 
