@@ -12,7 +12,7 @@ from ..errors import UsageError
 from ..system.shutdown import StopFlag
 from . import options as opt
 
-_EXTRA = ("fastapi", "uvicorn", "jinja2", "apprise", "paho")
+_EXTRA = ("fastapi", "uvicorn", "jinja2", "apprise", "paho", "pyais")
 
 
 def shore(
@@ -60,6 +60,16 @@ def shore(
         str | None,
         Option(metavar="ZONE", help="The time zone, such as Europe/Lisbon.  [default: local]"),
     ] = None,
+    ais: Annotated[
+        str | None,
+        Option(metavar="URL", help="Listen for AIS on udp://HOST:PORT, or dial tcp://HOST:PORT."),
+    ] = None,
+    boundary: Annotated[
+        Path | None, Option(metavar="FILE", help="The reserve's boundary for the map, as GeoJSON.")
+    ] = None,
+    land: Annotated[
+        Path | None, Option(metavar="FILE", help="The land for the map, as GeoJSON.")
+    ] = None,
 ) -> None:
     """Store the stations' alerts, show them on web pages, and notify the rangers."""
     stop = StopFlag().on_signals()
@@ -77,6 +87,8 @@ def shore(
         notify_replays=notify_replays or None,
         public_url=public_url,
         timezone=timezone,
+        ais={"url": ais},
+        map={"boundary": boundary, "land": land},
         security={
             "secret_key": key,
             "allowed_stations": allow or None,

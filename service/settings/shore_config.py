@@ -13,6 +13,7 @@ from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, is_loopback
 
 from ..errors import UsageError
 from ..system.state_folder import default_state_dir
+from .ais_settings import AisSettings, MapSettings
 from .base import Address, Settings
 from .loading import SHORE_PREFIX, load
 from .time_zones import parse_zone
@@ -138,6 +139,8 @@ class ShoreConfig(Settings):
     paging: NotificationSettings = NotificationSettings()
     mqtt: MqttSettings = MqttSettings()
     retention: RetentionSettings = RetentionSettings()
+    ais: AisSettings = AisSettings()
+    map: MapSettings = MapSettings()
 
     @property
     def public_host(self) -> str | None:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 from prometheus_client.metrics_core import GaugeMetricFamily
 
@@ -18,7 +18,13 @@ from .store import stations
 from .store.outbox import Notification
 from .store.shore_database import ShoreDatabase, WriteFailed
 
-PROBLEMS = ("store", "store_replaced", "store_damaged", "backup", "disk_low", "paging", "stuck")
+if TYPE_CHECKING:
+    from .ais.ais_service import AisService
+
+PROBLEMS = (
+    *("store", "store_replaced", "store_damaged", "backup", "disk_low"),
+    *("paging", "stuck", "ais"),
+)
 _LOW_DISK_BYTES = 100e6
 _STUCK_S = 15.0
 _REPLACED_S = 86_400.0
@@ -33,9 +39,10 @@ class ShoreHealth:
         database: ShoreDatabase,
         senders: Sequence[ChannelSender],
         mqtt: MqttChannel | None,
+        ais: "AisService | None" = None,
     ) -> None:
         self._config, self._database = config, database
-        self._senders, self._mqtt = senders, mqtt
+        self._senders, self._mqtt, self._ais = senders, mqtt, ais
         self._polled_at = time.monotonic()
         self._probe_at = 0.0
         self._notified_at: dict[str, float] = {}
@@ -70,6 +77,8 @@ class ShoreHealth:
             failing.append(f"{self._mqtt.name} ({self._mqtt.connection.problem})")
         if failing:
             found["paging"] = f"notifications can't be delivered to {', '.join(failing)}"
+        if self._ais and (problem := self._ais.problem):
+            found["ais"] = problem
         return found
 
     def gauges(self) -> Iterator[GaugeMetricFamily]:

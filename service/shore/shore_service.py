@@ -30,6 +30,7 @@ from .store import outbox, stations
 from .store.shore_database import ShoreDatabase, WriteFailed
 from .store.store_maintenance import StoreMaintenance
 from .web.app import make_app
+from .web.map_layers import load_layers
 from .web.web_context import WebContext
 from .web.web_server import WebServer
 
@@ -43,6 +44,7 @@ class ShoreService:
     def __init__(self, config: ShoreConfig) -> None:
         self._config = config
         local = LocalTime(parse_zone(config.timezone) if config.timezone else None)
+        layers = load_layers(config.map)
         with ExitStack() as stack:
             lock_folder(stack, config.state_dir)
             self.database = database = ShoreDatabase(config.state_dir)
@@ -54,7 +56,15 @@ class ShoreService:
             metrics, formatter = ShoreMetrics(), TextFormatter(local, config.public_url or web.url)
             channels = self._channels(formatter)
             self._notifier = notifier = Notifier(config, channels)
-            self.saver = MessageSaver(database, notifier, trusted_keys(config))
+            self.ais = None
+            if config.ais.url is not None:
+                from .ais.ais_service import AisService  # it imports pyais
+
+                self.ais = AisService(config.ais, database, notifier, maintenance.trusted_time)
+                metrics.measure_with(self.ais.metrics)
+                self.ais.start()
+                stack.callback(self.ais.close)
+            self.saver = MessageSaver(database, notifier, trusted_keys(config), self.ais)
             senders = [ChannelSender(channel, database, metrics) for channel in channels]
             fallback = FallbackNotifier(config, database, senders)
             self._intake = intake = StationIntake(config, database, self.saver, fallback, metrics)
@@ -63,7 +73,7 @@ class ShoreService:
             self._channel_ids, self._is_registered = [channel.id for channel in channels], False
             self._register()
             self._monitor = StationMonitor(config, database, notifier, local)
-            self._health = health = ShoreHealth(config, database, senders, self._mqtt)
+            self._health = health = ShoreHealth(config, database, senders, self._mqtt, self.ais)
             metrics.measure_with(health.gauges)
             if self._mqtt is not None:
                 self._mqtt.connection.thread.start()
@@ -71,7 +81,9 @@ class ShoreService:
             stack.callback(close_all, senders)
             for sender in senders:
                 sender.start()
-            ctx = WebContext(config, database, local, notifier, senders, health, metrics, intake)
+            ctx = WebContext(
+                config, database, local, notifier, senders, health, metrics, intake, layers
+            )
             web.start(make_app(ctx))
             maintenance.start()
             stack.callback(maintenance.close)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from sqlite3 import Connection
+from typing import TYPE_CHECKING
 
 from hydroseg.protocols import Alert, Arrival, Gap, Segment, Status
 
@@ -22,15 +23,22 @@ from . import outage_detection, station_identity
 from .clock_correction import MIN_ERROR_S, clamped_span, corrected_start, update_run
 from .outage_detection import Outage
 
+if TYPE_CHECKING:
+    from ..ais.ais_service import AisService
+
 _LONGEST_SPREAD_S = 31 * 86_400.0
 
 
 class MessageSaver:
     def __init__(
-        self, database: ShoreDatabase, notifier: Notifier, keys: Collection[str] = ()
+        self,
+        database: ShoreDatabase,
+        notifier: Notifier,
+        keys: Collection[str] = (),
+        ais: "AisService | None" = None,
     ) -> None:
         """`keys` are the stations' public keys."""
-        self._database, self._notifier, self._keys = database, notifier, keys
+        self._database, self._notifier, self._keys, self._ais = database, notifier, keys, ais
 
     def positions(self) -> dict[str, str]:
         with self._database.reading() as db:
@@ -70,7 +78,11 @@ class MessageSaver:
         stations.update_boat(db, station.id, alert)
         times = alerts.AlertTimes(start_at, start_at + decided_s, end_at)
         if (passage := alerts.save(db, station, alert, times, now)) is None:
+            if self._ais is not None:
+                self._ais.add_ends(db, now)
             return
+        if self._ais is not None:
+            passage = self._ais.add_picture(db, station, passage, now)
         like_rejected = similar_alerts.is_like_rejected(db, passage)
         known_at = arrived_at - _lateness_s(alert, times, arrived_at)
         paging = self._notifier.notify_boat(db, station, passage, like_rejected, known_at, now)

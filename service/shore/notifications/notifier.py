@@ -41,6 +41,8 @@ class Notifier:
             return "muted"
         if like_rejected and self._settings.skip_like_rejected:
             return "like_rejected"
+        if passage.ais and passage.ais.only_listed:
+            return "listed_vessel"
         if not self._channels:
             return "no_channel"
         notification = Notification(
@@ -54,6 +56,7 @@ class Notifier:
             path=passage.path,
             alert_id=passage.alert_id,
             like_rejected=like_rejected,
+            ais=passage.ais.summary() if passage.ais else None,
         )
         if now - known_at >= STALE_S:  # more late alerts may follow, for the same summary
             wait_s = self._settings.backlog_s

@@ -9,6 +9,7 @@ from hydroseg.protocols import LATE_S
 
 from ..local_time import LocalTime, duration
 from ..store.outbox import Notification
+from .ais_line import ais_line
 from .outage_summary import summarise_outages
 
 STALE_S = 60.0
@@ -57,6 +58,8 @@ class TextFormatter:
             title += f" ({duration(late_s)} late)"
         if item.damaged:
             lines.append(_DAMAGED)
+        if item.ais:
+            lines.append(ais_line(item.ais))
         if item.text:
             lines.append(f"Why: {item.text}." if item.kind == "boat" else item.text)
         if item.like_rejected:

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from hydroseg.protocols import Alert, is_clip_name
 
-from . import row_checks
+from . import alert_ais, row_checks
 from .stations import Station
 
 Verdict = Literal["boat", "no_boat", "unsure"]
@@ -21,7 +21,8 @@ _PLAIN_ID = re.compile(r"[A-Za-z0-9][\w.:-]{0,127}", re.ASCII)
 _SELECT = """
 SELECT alerts.*, stations.name AS station_name,
     (SELECT id FROM sounds WHERE alert = alerts.id AND kind = 'preview') AS preview,
-    (SELECT id FROM sounds WHERE alert = alerts.id AND kind = 'clip') AS clip
+    (SELECT id FROM sounds WHERE alert = alerts.id AND kind = 'clip') AS clip,
+    (SELECT picture FROM alert_ais WHERE alert = alerts.id) AS ais
 FROM alerts CROSS JOIN stations ON stations.id = alerts.station
 """
 
@@ -50,6 +51,7 @@ class StoredAlert:
     """The preview's id in `sounds`, once it has arrived. `clip` is the same for the whole clip."""
     clip: int | None
     message: Alert
+    ais: alert_ais.AisPicture | None = None
 
     @property
     def path(self) -> str:
@@ -84,6 +86,7 @@ def _from_row(db: Connection, row: Row) -> StoredAlert:
 def _parse(fields: row_checks.Values) -> StoredAlert:
     del fields["source"], fields["last_fingerprint"]
     fields["message"] = Alert.model_validate_json(fields.pop("body"))
+    fields["ais"] = alert_ais.parse(fields["ais"])
     for flag in ("like_rejected", "no_preview", "no_clip", "clip_wanted"):
         fields[flag] = bool(fields[flag])
     return StoredAlert(**fields)

@@ -9,6 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from .alert_ais import AisSummary
+
 Hold = Literal["late", "cooldown", "outage", "retry", "last_try", "given_up"]
 """Why a row was not due at once. `retry` becomes `last_try` when another row is delivered."""
 KEEP_DAYS = 7
@@ -39,6 +41,7 @@ class Notification(BaseModel):
     path: str = "/"
     alert_id: str | None = None
     like_rejected: bool = False
+    ais: AisSummary | None = None
     unsaved: bool = False
     """True for a boat alert that could not be saved."""
     damaged: bool = False

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from hydroseg.protocols import Alert, Gap, Segment, Status
 
+from .alert_ais import TRACKS, AisPicture
 from .outbox import Notification, parse
 from .schema import FORMAT, script
 
@@ -50,6 +51,8 @@ _CHECKS: dict[tuple[str, str], Callable[[Any], object]] = {
     ("alerts", "body"): Alert.model_validate_json,
     ("sounds", "data"): _check_sound,
     ("outbox", "body"): Notification.model_validate_json,
+    ("alert_ais", "picture"): AisPicture.model_validate_json,
+    ("alert_ais", "tracks"): TRACKS.validate_json,
 }
 
 

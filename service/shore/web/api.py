@@ -10,6 +10,7 @@ from ..local_time import utc_text
 from ..store import alerts, similar_alerts, stations
 from . import actions
 from .alert_query import FilterArg, cursor
+from .vessel_routes import describe_vessels
 from .web_context import AlertArg, ContextArg, StationArg, WebContext
 
 router = APIRouter(prefix="/api")
@@ -29,6 +30,7 @@ def describe_alert(passage: alerts.StoredAlert) -> Json:
         "verdict_time": utc_text(passage.judged_at),
         "like_rejected": passage.like_rejected,
         "paging": passage.paging,
+        "ais": describe_vessels(passage.ais),
         "page": passage.path,
         "audio": sound and f"{passage.path}/{sound}.mp3",
         "spectrogram": sound and f"{passage.path}/{sound}.png",

@@ -14,12 +14,13 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ..store.shore_database import WriteFailed
-from . import api, exports, media_routes
+from . import api, exports, media_routes, vessel_routes
 from .access_guard import AccessGuard
 from .login_sessions import LoginSessions, LoginThrottle
 from .pages import (
     alert_pages,
     login_page,
+    map_page,
     notifications_page,
     patrol_page,
     station_pages,
@@ -31,8 +32,8 @@ _log = logging.getLogger(__name__)
 _STATIC_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _COMPRESSED = (".mp3", ".flac", ".png", ".zip")
 router = APIRouter()
-_PAGES = (alert_pages, station_pages, patrol_page, notifications_page, login_page)
-ROUTERS = (router, *(part.router for part in (api, exports, media_routes, *_PAGES)))
+_PAGES = (alert_pages, station_pages, patrol_page, notifications_page, login_page, map_page)
+ROUTERS = (router, *(part.router for part in (api, exports, media_routes, vessel_routes, *_PAGES)))
 
 
 def make_app(ctx: WebContext) -> ASGIApp:

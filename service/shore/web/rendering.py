@@ -12,6 +12,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ..local_time import day_name, duration
 from ..store import alerts, stations
 from ..translation import _, ngettext
+from ..units import distance, speed
+from .map_layers import has_map
 from .web_context import WebContext
 
 STATIC = Path(__file__).with_name("static")
@@ -38,6 +40,7 @@ _templates = Environment(
 _templates.install_gettext_callables(_, ngettext, newstyle=True)  # type: ignore[attr-defined]
 _templates.policies["ext.i18n.trimmed"] = True
 _templates.filters.update(duration=duration, day=day_name, sentence=_sentence, plural=_plural)
+_templates.filters.update(distance=distance, speed=speed)
 _templates.globals["static_hash"] = hashlib.sha256(  # so that browsers reload after an upgrade
     b"".join(path.read_bytes() for path in sorted(STATIC.iterdir()))
 ).hexdigest()[:8]
@@ -71,6 +74,7 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
             "local": ctx.local,
             "known": known,
             "user": request.state.user,
+            "has_map": known and has_map(ctx.config, ctx.database),
             "has_password": ctx.config.access.password_hash is not None,
             "here": request.url.path + (f"?{query}" if query else ""),
             "problems": ctx.health.problems() if known else {},

@@ -17,6 +17,7 @@ from ..shore_metrics import ShoreMetrics
 from ..store import alerts, stations
 from ..store.shore_database import ShoreDatabase
 from ..store.stations import State, Station
+from .map_layers import MapLayers
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class WebContext:
     health: ShoreHealth
     metrics: ShoreMetrics
     intake: StationIntake
+    map_layers: MapLayers
 
     def stations(self) -> list[Station]:
         with self.database.reading() as db:
