@@ -52,10 +52,16 @@ def _past(name: str, began_at: float, rng: random.Random) -> Iterator[Message]:
         boats_an_hour = (0.03 + 0.5 * busy) * (1.8 if when.weekday() >= 5 else 1.0)
         weather_db = 0.95 * weather_db + rng.gauss(0, 0.7)
         level_dbfs = -50 + weather_db + 3 * busy
-        if rng.random() < boats_an_hour * step_s / 3600 and at_s + 400 < _PAST_S:
-            end_s, excess_db = at_s + rng.uniform(90, 400), rng.uniform(8, 20)
+        if rng.random() < boats_an_hour * step_s / 3600 and at_s + 900 < _PAST_S:
+            behaviour = rng.choices(["passed", "stayed", "manoeuvred"], [7, 2, 1])[0]
+            end_s = at_s + (
+                rng.uniform(90, 300) if behaviour == "passed" else rng.uniform(400, 900)
+            )
+            excess_db = rng.uniform(4, 22)
             reason = f"a made-up boat, {excess_db:.0f} dB over background"
             passage = {"alert_id": f"{name}-{at_s:.0f}", "state": "end", "raised_s": end_s}
+            passage |= {"behaviour": behaviour, "excess_db": excess_db}
+            passage |= {"score": 0.5 + excess_db / 50}
             yield Alert(**fields(at_s, end_s) | passage, reason=reason, late_s=_PAST_S - end_s)
             level_dbfs += excess_db
         elif rng.random() < 0.004:

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soxr
@@ -19,9 +20,13 @@ from ..audio.source import Item, Stamp
 from ..errors import Failure
 from ..recordings.replay_source import ReplaySource
 from ..settings.station_config import StationConfig, replay_config
+from ..station.warmup import warm_up
 from ..station.worker import Worker
 from ..system.shutdown import StopFlag
 from .shore_commands import require_extra
+
+if TYPE_CHECKING:
+    from ..shore.store.shore_database import ShoreDatabase
 
 # For each station: the pitch of its boats, or None for one that falls silent, and how long ago its
 # sound begins. That leaves a boat passing the first station as the page is opened.
@@ -37,7 +42,11 @@ def run_web_demo(stop: StopFlag) -> None:
 
     logging.getLogger("hydroseg").setLevel(logging.ERROR)
     print("Three simulated stations report to a shore. A boat passes every few minutes.")
-    print("Their past four weeks are made up, and one of them has fallen silent.", flush=True)
+    print("Their past four weeks are made up, and one of them has fallen silent.")
+    print("The first run compiles the kernels, which takes a while.", flush=True)
+    warm_up(StationConfig(station="demo"), stop)
+    if stop.is_set:
+        return
     with tempfile.TemporaryDirectory(prefix="hydroseg-") as scratch:
         folder, now = Path(scratch), time.time()
         ends = {name: now - ago_s for name, (_, ago_s) in _STATIONS.items()}
@@ -53,8 +62,8 @@ def run_web_demo(stop: StopFlag) -> None:
                 for name, (pitch, _) in _STATIONS.items()
                 if pitch is not None
             ]
-            print(f"\nOpen {shore.url} in a browser. Ctrl-C ends the demo.")
-            print("The first run compiles the kernels, so the stations take a while.", flush=True)
+            announcing = (shore.database, shore.url, stop)
+            threads.append(threading.Thread(target=_announce, args=announcing))
             for thread in threads:
                 thread.start()
             try:
@@ -65,6 +74,20 @@ def run_web_demo(stop: StopFlag) -> None:
                     thread.join()
     if failures:
         raise Failure(f"a simulated station failed: {failures[0]}")
+
+
+def _announce(database: "ShoreDatabase", url: str, stop: StopFlag) -> None:
+    """Give the address once the running stations have reached the present, and look alive."""
+    from ..shore.store import stations
+
+    ago_s = {name: ago_s for name, (pitch, ago_s) in _STATIONS.items() if pitch is not None}
+    while not stop.is_set:
+        with database.reading() as db:
+            done_s = {s.name: s.status.position_s for s in stations.get_all(db) if s.status}
+        if all((done_s.get(name) or 0) >= ago_s[name] for name in ago_s):
+            print(f"\nOpen {url} in a browser. Ctrl-C ends the demo.", flush=True)
+            return
+        time.sleep(0.1)
 
 
 def _run_station(

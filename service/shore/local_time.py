@@ -1,7 +1,16 @@
-"""Times and durations, formatted for people."""
+"""Times and durations, formatted in the reader's language."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, tzinfo
+from functools import lru_cache
+from typing import Literal
+
+from babel.dates import format_date, format_skeleton, get_day_names
+
+from .translation import _, current_language, format_number
+
+# By CLDR skeleton. Babel's English is American, and puts the month first.
+_ENGLISH_DATES = {"MMMd": "d MMM", "MMMEd": "EEE d MMM", "yMMMEd": "EEE d MMM y"}
 
 
 @dataclass(frozen=True)
@@ -24,17 +33,31 @@ class LocalTime:
     def dated(self, when: float, now: float) -> str:
         """As `Sat 2 May, 06:14`, which is still right when it is read days later."""
         moment = self.at(when)
-        year = "" if moment.year == self.at(now).year else f" {moment.year}"
-        return f"{day_name(moment)}{year}, {moment:%H:%M}"
+        skeleton = "MMMEd" if moment.year == self.at(now).year else "yMMMEd"
+        return f"{day_name(moment.date(), skeleton)}, {moment:%H:%M}"
 
     def recent(self, when: float, now: float) -> str:
         """As `today 06:14`, for a page that keeps itself up to date."""
-        word = {0: "today", 1: "yesterday"}.get((self.at(now).date() - self.at(when).date()).days)
-        return f"{word} {self.clock(when)}" if word else self.dated(when, now)
+        days_ago = (self.at(now).date() - self.at(when).date()).days
+        text = {0: _("today %(time)s"), 1: _("yesterday %(time)s")}.get(days_ago)
+        return text % {"time": self.clock(when)} if text else self.dated(when, now)
 
 
-def day_name(day: date) -> str:
-    return f"{day:%a} {day.day} {day:%b}"
+def day_name(day: date, skeleton: str = "MMMEd") -> str:
+    return _day_name(day, skeleton, current_language.get())
+
+
+@lru_cache(maxsize=4096)  # a year's chart names each day
+def _day_name(day: date, skeleton: str, language: str) -> str:
+    if language == "en":
+        return format_date(day, _ENGLISH_DATES[skeleton], language)
+    return format_skeleton(skeleton, datetime.combine(day, time()), locale=language)
+
+
+def weekday_names(width: Literal["abbreviated", "wide"] = "abbreviated") -> list[str]:
+    """Monday first."""
+    names = get_day_names(width, locale=current_language.get())
+    return [names[weekday] for weekday in range(7)]
 
 
 def duration(seconds: float) -> str:
@@ -46,7 +69,7 @@ def duration(seconds: float) -> str:
         return f"{minutes} min"
     if minutes < 48 * 60:
         return f"{minutes // 60} h" + (f" {minutes % 60} min" if minutes % 60 else "")
-    return f"{round(minutes / 1440)} days"
+    return _("%(days)s days") % {"days": format_number(minutes / 1440)}
 
 
 def utc_text(when: float | None) -> str | None:

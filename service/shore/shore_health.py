@@ -17,6 +17,7 @@ from .shore_metrics import PREFIX
 from .store import stations
 from .store.outbox import Notification
 from .store.shore_database import ShoreDatabase, WriteFailed
+from .translation import N_
 
 if TYPE_CHECKING:
     from .ais.ais_service import AisService
@@ -58,7 +59,7 @@ class ShoreHealth:
         for name, text in problems.items():
             if name not in self._notified_at and not self._database.repairing:
                 self._notified_at[name] = now
-                self._notify("The shore is in trouble", f"{text[0].upper()}{text[1:]}.")
+                self._notify(name, text)
         for name in self._notified_at.keys() - problems.keys():
             if now - self._notified_at[name] > _NOTIFY_EVERY_S:
                 del self._notified_at[name]
@@ -119,10 +120,14 @@ class ShoreHealth:
             found["disk_low"] = "the shore's disk has under 100 MB left"
         return found
 
-    def _notify(self, headline: str, text: str) -> None:
+    def _notify(self, name: str, text: str) -> None:
         now = time.time()
         notification = Notification(
-            kind="trouble", headline=headline, text=text, happened_at=now, known_at=now
+            kind="trouble",
+            headline=N_("The shore is in trouble"),
+            problems={name: text},
+            happened_at=now,
+            known_at=now,
         )
         for sender in self._senders:
             sender.send_unsaved(notification)

@@ -8,6 +8,7 @@ from hydroseg.protocols import Alert, Arrival, printable
 
 from ...settings.shore_config import ShoreConfig
 from ..store import alerts, stations
+from ..store.alert_facts import AlertFacts
 from ..store.outbox import Notification
 from ..store.shore_database import ShoreDatabase
 from .channel_sender import ChannelSender
@@ -53,6 +54,7 @@ class FallbackNotifier:
             happened_at=now - late_s,
             known_at=now - late_s,
             text=alert_reason(alert),
+            facts=AlertFacts.of(alert),
             unsaved=True,
         )
         for sender in self._senders:

@@ -7,9 +7,11 @@ from hydroseg.protocols import Alert, printable
 
 from ...settings.shore_config import ShoreConfig
 from ..store import outbox, stations
+from ..store.alert_facts import AlertFacts
 from ..store.alerts import StoredAlert
 from ..store.outbox import Hold, Notification
 from ..store.stations import Station
+from ..translation import N_
 from .channel import Channel
 from .text_formatter import STALE_S
 
@@ -53,6 +55,7 @@ class Notifier:
             happened_at=passage.start_at,
             known_at=known_at,
             text=alert_reason(passage.message),
+            facts=AlertFacts.of(passage.message),
             path=passage.path,
             alert_id=passage.alert_id,
             like_rejected=like_rejected,
@@ -98,9 +101,9 @@ class Notifier:
                 outbox.enqueue(db, channel.id, notification, now, "outage", due_at)
 
     def notify_test(self, db: Connection, now: float) -> None:
-        text = "If you can read this, you will be notified of boats."
+        text = N_("If you can read this, you will be notified of boats.")
         notification = Notification(
-            kind="test", headline="Test notification", text=text, happened_at=now, known_at=now
+            kind="test", headline=N_("Test notification"), text=text, happened_at=now, known_at=now
         )
         self.enqueue(db, notification, now)
 

@@ -5,9 +5,16 @@ from itertools import pairwise
 
 from ..local_time import LocalTime, duration
 from ..store.outbox import Notification
+from ..translation import N_, _
 
 _LISTED = 10  # in one message, for all stations together
 _LONG_S = 1800.0  # a wrong clock can make an outage longer, which must not hide the others
+_WORDS = {
+    "headline": N_("%(station)s may have missed boats"),
+    "text": N_(
+        "It was not listening, or its record has not arrived, for %(total)s within: %(times)s."
+    ),
+}
 
 
 def summarise_outages(
@@ -27,8 +34,7 @@ def summarise_outages(
         if len(listed) > (most := max(_LISTED // len(by_station), 1)):
             listed = _joined(_joined(spans), most)
         times = "; ".join(_span_text(start, end, local, now) for start, end in listed)
-        text = f"It was not listening, or its record has not arrived, for {total} within: {times}."
-        summary = {"headline": "may have missed boats", "text": text, "happened_at": spans[0][0]}
+        summary = _WORDS | {"values": {"total": total, "times": times}, "happened_at": spans[0][0]}
         items.append(outages[0].model_copy(update=summary))
     return items
 
@@ -50,4 +56,5 @@ def _joined(spans: list[tuple[float, float]], most: int | None = None) -> list[t
 def _span_text(start: float, end: float, local: LocalTime, now: float) -> str:
     first, last = local.at(start), local.at(end)
     ending = local.clock(end) if first.date() == last.date() else local.dated(end, now)
-    return f"{local.dated(start, now)}:{first:%S} to {ending}:{last:%S}"
+    times = {"start": f"{local.dated(start, now)}:{first:%S}", "end": f"{ending}:{last:%S}"}
+    return _("%(start)s to %(end)s") % times

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from hydroseg.protocols import printable
 
 from ...settings.shore_config import ShoreConfig
-from ..local_time import LocalTime
 from ..store import stations
 from ..store.outbox import Notification
 from ..store.shore_database import ShoreDatabase
 from ..store.stations import DEAF_PROBLEMS, State, Station
+from ..translation import N_
 from .notifier import Notifier
 
 _SILENT = "silent"
@@ -32,11 +32,9 @@ class _ProblemHistory:
 
 
 class StationMonitor:
-    def __init__(
-        self, config: ShoreConfig, database: ShoreDatabase, notifier: Notifier, local: LocalTime
-    ) -> None:
+    def __init__(self, config: ShoreConfig, database: ShoreDatabase, notifier: Notifier) -> None:
         self._settings, self._silent_after_s = config.paging, config.silent_after_s
-        self._database, self._notifier, self._local = database, notifier, local
+        self._database, self._notifier = database, notifier
         self._histories: defaultdict[int, dict[str, _ProblemHistory]] = defaultdict(dict)
         self._checked_at: float | None = None
 
@@ -92,23 +90,27 @@ class StationMonitor:
         self, station: Station, state: State, lasting: frozenset[str], now: float
     ) -> Notification:
         worse = bool(lasting - station.told)
-        problems = "; ".join(text for name, text in station.problems.items() if name in lasting)
-        problems = printable(problems)[:_LONGEST_TEXT]
+        problems = {name: text for name, text in station.problems.items() if name in lasting}
+        room = _LONGEST_TEXT // max(len(problems), 1)
         if state in ("silent", "stopped"):
-            headline = "has been stopped" if state == "stopped" else "has gone silent"
-            heard = station.heard_at and self._local.dated(station.heard_at, now)
-            text = f"It was last heard {heard}." if heard else "It has never been heard."
-            text += " Boats there may go unnoticed."
+            headline = N_("%(station)s has gone silent")
+            if state == "stopped":
+                headline = N_("%(station)s has been stopped")
+            text = N_("It was last heard %(heard)s. Boats there may go unnoticed.")
+            if not station.heard_at:
+                text = N_("It has never been heard. Boats there may go unnoticed.")
         elif _SILENT in lasting and not worse:
-            headline, text = "is better", "It has only just been heard again."
+            headline, text = N_("%(station)s is better"), N_("It has only just been heard again.")
         elif lasting.intersection(DEAF_PROBLEMS):
-            headline = "is deaf" if worse else "is still deaf"
-            text = f"It can't hear boats: {problems}."
+            headline = N_("%(station)s is deaf") if worse else N_("%(station)s is still deaf")
+            text = N_("It can't hear boats: %(problems)s.")
         elif problems:
-            headline = "is degraded" if worse else "is back, but degraded"
-            text = f"It is listening, but {problems}."
+            headline = N_("%(station)s is degraded")
+            if not worse:
+                headline = N_("%(station)s is back, but degraded")
+            text = N_("It is listening, but %(problems)s.")
         else:
-            headline, text = "is back", "It is listening again."
+            headline, text = N_("%(station)s is back"), N_("It is listening again.")
         return Notification(
             kind="trouble" if worse else "back",
             station_id=station.id,
@@ -118,5 +120,7 @@ class StationMonitor:
             known_at=now,
             headline=headline,
             text=text,
+            problems={name: printable(words)[:room] for name, words in problems.items()},
+            heard_at=station.heard_at,
             path=f"/stations/{station.id}",
         )

@@ -9,7 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..translation import N_
 from .alert_ais import AisSummary
+from .alert_facts import AlertFacts
 
 Hold = Literal["late", "cooldown", "outage", "retry", "last_try", "given_up"]
 """Why a row was not due at once. `retry` becomes `last_try` when another row is delivered."""
@@ -24,7 +26,7 @@ _EARLIEST, _LATEST = -1e10, 1e11  # times that can be shown as dates
 
 
 class Notification(BaseModel):
-    """What happened. The text is formatted when it is sent, since only then is the delay known."""
+    """What happened. It is put into words when it is sent, when delay and language are known."""
 
     model_config = ConfigDict(extra="forbid")  # an unknown name is a damaged one
 
@@ -37,7 +39,14 @@ class Notification(BaseModel):
     known_at: float
     """When it could first have been sent, if every link had been up."""
     headline: str = ""
+    """A message id, marked with `N_`. It may name `station`, `problems`, `heard` and `values`."""
     text: str = ""
+    """A message id too, except that a boat has the station's reason here."""
+    values: dict[str, str] = {}
+    """For the placeholders of both. They are not translated."""
+    problems: dict[str, str] = {}
+    heard_at: float | None = Field(None, gt=_EARLIEST, lt=_LATEST)
+    facts: AlertFacts | None = None
     path: str = "/"
     alert_id: str | None = None
     like_rejected: bool = False
@@ -209,7 +218,7 @@ def parse(body: bytes, made_at: float) -> Notification:
             candidate = fields | {name: json.loads(value)}
             _checked(Notification.model_validate_json(json.dumps(candidate)))
             fields = candidate
-    fields["headline"] = fields.get("headline") or "(unreadable notification)"
+    fields["headline"] = fields.get("headline") or N_("(unreadable notification)")
     return Notification.model_validate(fields | {"damaged": True})
 
 

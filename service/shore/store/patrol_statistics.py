@@ -10,13 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..local_time import LocalTime
-from .listening_time import LISTENED, SLOT_S
+from .listening_time import ALL_STATIONS, LISTENED, SLOT_S
 
-_COLUMNS = {  # in the order of a Tally's fields
+_COLUMNS = {  # in the order of the fields of BoatCounts
     "slots": (f"CAST(1000 * {LISTENED} + 0.5 AS INTEGER)",),
     "tallies": ("confirmed", "rejected", "alerts - confirmed - rejected"),
 }
 _SLOTS_PER_HOUR = 3600 // SLOT_S
+_STAYED = f"""
+SELECT group_concat(CAST(start_at / {SLOT_S} AS INTEGER)) FROM alerts INDEXED BY alerts_that_stayed
+WHERE instr(body, '"behaviour":"stayed"') + instr(body, '"behaviour":"manoeuvred"') > 0
+AND start_at >= ? AND start_at < ? AND verdict IS NOT 'no_boat' AND (station = ? OR source = ?)
+"""
 
 
 @dataclass
@@ -26,6 +31,8 @@ class BoatCounts:
     rejected: int = 0
     open: int = 0
     """With no verdict, or an unsure one."""
+    stayed: int = 0
+    """Those of `boats` that stayed or manoeuvred."""
 
     @property
     def boats(self) -> int:
@@ -45,6 +52,7 @@ class BoatCounts:
         self.confirmed += other.confirmed
         self.rejected += other.rejected
         self.open += other.open
+        self.stayed += other.stayed
 
 
 @dataclass
@@ -55,6 +63,10 @@ class PatrolStatistics:
 
     def total(self) -> BoatCounts:
         return _sum(self.days.values())
+
+    def days_listened(self) -> int:
+        """An alert shows that a station listened, even if its segments have not arrived."""
+        return sum(bool(day.listened_s or day.boats or day.rejected) for day in self.days.values())
 
     def by_hour(self) -> list[BoatCounts]:
         return [_sum(hour) for hour in zip(*self.week, strict=True)]
@@ -108,3 +120,6 @@ def _by_slot(db: Connection, station: int, first: int, stop: int) -> Iterator[ND
             column = np.zeros(stop - first, np.int64)
             column[where - first] = each
             yield column
+    source = next((name for name, each in ALL_STATIONS.items() if each == station), None)
+    (text,) = db.execute(_STAYED, (first * SLOT_S, stop * SLOT_S, station, source)).fetchone()
+    yield np.bincount(np.fromstring(text or "", np.int64, sep=",") - first, minlength=stop - first)

@@ -10,6 +10,7 @@ from ..local_time import utc_text
 from ..store import alerts, similar_alerts, stations
 from . import actions
 from .alert_query import FilterArg, cursor
+from .boat_trend import boat_trend
 from .vessel_routes import describe_vessels
 from .web_context import AlertArg, ContextArg, StationArg, WebContext
 
@@ -49,6 +50,7 @@ def _describe_station(ctx: WebContext, station: stations.Station, now: float) ->
         "state": state,
         "last_heard": utc_text(station.heard_at),
         "boat": boat,
+        "trend": boat_trend(station, state),
         "problems": station.problems,
         "level_dbfs": status.level_dbfs if status and boat is not None else None,
         "latitude": status and status.latitude,

@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import time
+from http import HTTPStatus
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -13,9 +14,13 @@ from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from ..notifications.problem_wording import shore_problem
 from ..store.shore_database import WriteFailed
+from ..translation import _, load_languages, with_original
 from . import api, exports, media_routes, vessel_routes
 from .access_guard import AccessGuard
+from .boat_trend import boat_trend
+from .language_choice import LanguageChoice
 from .login_sessions import LoginSessions, LoginThrottle
 from .pages import (
     alert_pages,
@@ -54,6 +59,7 @@ def make_app(ctx: WebContext) -> ASGIApp:
         app.add_exception_handler(kind, _error_response)
     app.add_exception_handler(Exception, _unexpected_error_response)
     compile_templates()
+    load_languages()
     compressed = GZipMiddleware(app, compresslevel=4)
 
     async def serve(scope: Scope, receive: Receive, send: Send) -> None:
@@ -62,21 +68,25 @@ def make_app(ctx: WebContext) -> ASGIApp:
         # Compressing audio would gain nothing, and would break range requests.
         await (app if scope["path"].endswith(_COMPRESSED) else compressed)(scope, receive, send)
 
-    return AccessGuard(serve, ctx, sessions)
+    return AccessGuard(LanguageChoice(serve), ctx, sessions)
 
 
 def _error_response(request: Request, error: Exception) -> Response:
     headers = None
     if isinstance(error, HTTPException):
         status, text, headers = error.status_code, error.detail, error.headers
+        if status in (404, 405) and text == HTTPStatus(status).phrase:  # the framework's own
+            text = with_original(_("There is no such page."), text)
     elif isinstance(error, RequestValidationError):
         first = error.errors()[0]
         status, text = 422, f"{'.'.join(map(str, first['loc'][1:])) or 'The body'}: {first['msg']}"
+        text = with_original(_("The request has a value that is not valid."), text)
     elif isinstance(error, WriteFailed):
-        status, text = 507, f"That was not saved: {error}."
+        cause = shore_problem("store", str(error))
+        status, text = 507, _("That was not saved: %(cause)s.") % {"cause": cause}
     else:
-        text = f"The shore can't read that from its store: {error}. Try again in a minute."
-        return JSONResponse({"detail": text}, 503, {"retry-after": "60"})
+        text = _("The shore can't read that from its store: %(cause)s. Try again in a minute.")
+        return JSONResponse({"detail": text % {"cause": error}}, 503, {"retry-after": "60"})
     if request.url.path.startswith("/api/") or "text/html" not in request.headers.get("accept", ""):
         return JSONResponse({"detail": text}, status, headers)
     return render(request, "error.html", status, text=text)
@@ -85,7 +95,7 @@ def _error_response(request: Request, error: Exception) -> Response:
 def _unexpected_error_response(request: Request, error: Exception) -> Response:
     if not isinstance(error, ClientDisconnect):
         request.app.state.ctx.database.suspect = True  # a damaged value may be the cause
-    return JSONResponse({"detail": "The shore failed to answer. Its log says why."}, 500)
+    return JSONResponse({"detail": _("The shore failed to answer. Its log says why.")}, 500)
 
 
 @router.get("/static/{name}")
@@ -101,7 +111,8 @@ def static(request: Request, name: str) -> Response:
 def pulse(ctx: ContextArg) -> Response:
     """A few bytes that change when a page has something new to show."""
     now = time.time()
-    states = tuple((ctx.state(station, now), station.boat) for station in ctx.stations())
+    every = ((station, ctx.state(station, now)) for station in ctx.stations())
+    states = tuple((state, each.boat, boat_trend(each, state)) for each, state in every)
     summary = (ctx.database.revision, states, *ctx.health.problems(), *ctx.intake.progress.values())
     return Response(f"{hash(summary):x}", media_type="text/plain")
 

@@ -21,8 +21,12 @@ from .web_context import ContextArg, StationArg, WebContext
 _ALERT_COLUMNS = (
     *("alert_id", "station", "source", "local_time", "time", "duration_s", "verdict", "note"),
     *("verdict_time", "like_rejected", "score", "reason", "received_time", "paging"),
+    "behaviour",
 )
-_TALLY_COLUMNS = ("hours_listened", "boats", "confirmed", "unjudged_or_unsure", "false_alerts")
+_TALLY_COLUMNS = (
+    *("hours_listened", "boats", "confirmed", "unjudged_or_unsure", "false_alerts"),
+    "stayed",
+)
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _CHUNK = 65_536
 _BOM = "\ufeff"  # without it, Excel does not read a table as UTF-8
@@ -87,7 +91,7 @@ def _alert_row(ctx: WebContext, passage: alerts.StoredAlert) -> dict[str, Any]:
 
 def _tally_row(tally: patrol_statistics.BoatCounts) -> dict[str, Any]:
     cells = (round(tally.listened_h, 2), tally.boats, tally.confirmed, tally.open, tally.rejected)
-    return dict(zip(_TALLY_COLUMNS, cells, strict=True))
+    return dict(zip(_TALLY_COLUMNS, (*cells, tally.stayed), strict=True))
 
 
 def _table(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:

@@ -10,23 +10,18 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..local_time import day_name, duration
+from ..notifications import alert_wording
+from ..notifications.problem_wording import shore_problem, station_problem
 from ..store import alerts, stations
-from ..translation import _, ngettext
+from ..store.alert_facts import AlertFacts, loudness_rank
+from ..translation import N_, _, current_language, format_number, language_names, ngettext, sentence
 from ..units import distance, speed
+from .boat_trend import boat_trend
 from .map_layers import has_map
 from .web_context import WebContext
 
 STATIC = Path(__file__).with_name("static")
 _MOST_COUNTED = 100
-
-
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def _plural(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
-
 
 _templates = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
@@ -39,8 +34,10 @@ _templates = Environment(
 )
 _templates.install_gettext_callables(_, ngettext, newstyle=True)  # type: ignore[attr-defined]
 _templates.policies["ext.i18n.trimmed"] = True
-_templates.filters.update(duration=duration, day=day_name, sentence=_sentence, plural=_plural)
+_templates.filters.update(duration=duration, day=day_name, sentence=sentence, number=format_number)
 _templates.filters.update(distance=distance, speed=speed)
+_templates.globals.update(N_=N_, wording=alert_wording, alert_facts=AlertFacts.of)
+_templates.globals.update(shore_problem=shore_problem, station_problem=station_problem)
 _templates.globals["static_hash"] = hashlib.sha256(  # so that browsers reload after an upgrade
     b"".join(path.read_bytes() for path in sorted(STATIC.iterdir()))
 ).hexdigest()[:8]
@@ -67,11 +64,25 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
         heard = station is not None and station.boat_now(ctx.state(station, time.time()))
         return bool(heard) and [each.id for each in latest] == [passage.id]
 
+    def trend(station_id: int) -> str | None:
+        with ctx.database.reading() as db:
+            station = stations.get(db, station_id)
+        return boat_trend(station, ctx.state(station, time.time())) if station else None
+
+    def rank(passage: alerts.StoredAlert) -> float | None:
+        with ctx.database.reading() as db:
+            return loudness_rank(db, passage.station, passage.start_at, passage.message)
+
     query = request.url.remove_query_params("shown").query
+    # The reply to a form may have no address of its own to load again in another language.
+    switch_url = "/?" if known and request.method != "GET" else f"?{query}&" if query else "?"
     page = _templates.get_template(template).render(
         {
             "now": time.time(),
             "local": ctx.local,
+            "language": current_language.get(),
+            "languages": language_names(),
+            "switch_url": switch_url,
             "known": known,
             "user": request.state.user,
             "has_map": known and has_map(ctx.config, ctx.database),
@@ -80,6 +91,8 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
             "problems": ctx.health.problems() if known else {},
             "to_review": "99+" if to_review == _MOST_COUNTED else to_review,
             "is_passing": is_passing,
+            "trend": trend,
+            "loudness_rank": rank,
             "progress": ctx.intake.progress,
         }
         | values

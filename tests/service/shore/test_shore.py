@@ -275,7 +275,9 @@ def test_without_the_extra_the_command_says_what_to_install(hydroseg):
 
 def test_the_web_demo_shows_a_boat_with_its_sound_and_a_silent_station(hydroseg):
     demo = hydroseg.start("demo", "--web")
-    with Client(demo.until(lambda: re.search(r"Open (\S+)", demo.out))[1]) as client:
+    with Client(demo.until(lambda: re.search(r"Open (\S+)", demo.out), 120)[1]) as client:
+        states = [each["state"] for each in client.json("/api/stations")]
+        assert states.count("silent") == 1
         until(lambda: any(each["audio"] for each in client.json("/api/alerts")), 120)
         assert client.json("/api/stations")[0]["state"] == "silent"
     assert demo.stop(signal.SIGINT) == 0

@@ -7,6 +7,7 @@ from fastapi.responses import RedirectResponse
 from pydantic import ValidationError
 
 from ...store import alerts, outbox, stations
+from ...translation import _
 from .. import actions
 from ..alert_query import FilterArg, cursor
 from ..rendering import render
@@ -64,8 +65,10 @@ def judge(ctx: ContextArg, passage: AlertArg, form: Form, later: BackgroundTasks
     try:
         judgement = actions.Judgement.model_validate({"verdict": verdict, "note": note})
     except ValidationError:
-        limit = f"a note has {actions.LONGEST_NOTE} characters at most"
-        raise HTTPException(422, f"A verdict is boat, no_boat or unsure, and {limit}.") from None
+        text = _(
+            "A verdict is boat, no_boat or unsure, and a note has %(most)s characters at most."
+        )
+        raise HTTPException(422, text % {"most": actions.LONGEST_NOTE}) from None
     actions.judge(ctx, passage, judgement, later)
     return _back(form, passage)
 

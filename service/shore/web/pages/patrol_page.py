@@ -1,5 +1,6 @@
 """When boats come, for planning patrols."""
 
+import itertools
 import math
 import time
 from dataclasses import dataclass
@@ -7,12 +8,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 
+from ...local_time import weekday_names
 from ...store import listening_time, patrol_statistics
+from ...translation import _
 from ..rendering import render
 from ..web_context import ContextArg
+from .patrol_advice import MIN_LISTENED_S, patrol_advice
 
 _SHADES = 4
-_MIN_LISTENED_S = 900.0  # the least listening time for which a rate is shown
+_MOST_STEPS = 4  # on a vertical axis
 router = APIRouter()
 
 
@@ -29,7 +33,7 @@ def _patrol_view(
     every = [each for each in ctx.stations() if each.heard_at]
     chosen = next((each for each in every if str(each.id) == station), None)
     if station and chosen is None:
-        raise HTTPException(404, "There is no such station.")
+        raise HTTPException(404, _("There is no such station."))
     is_replay = bool(every) and all(each.is_replay for each in ([chosen] if chosen else every))
     source = "replay" if is_replay else "live"
     subject = chosen.id if chosen else listening_time.ALL_STATIONS[source]
@@ -44,9 +48,16 @@ PatrolViewArg = Annotated[PatrolView, Depends(_patrol_view)]
 
 def _rate(tally: patrol_statistics.BoatCounts) -> float | None:
     """Boats for each hour of listening, or None if there was too little listening."""
-    if tally.listened_s < _MIN_LISTENED_S and not tally.boats:
+    if tally.listened_s < MIN_LISTENED_S and not tally.boats:
         return None
-    return tally.boats * 3600 / max(tally.listened_s, _MIN_LISTENED_S)
+    return tally.boats * 3600 / max(tally.listened_s, MIN_LISTENED_S)
+
+
+def _ticks(most: int) -> range:
+    """Round numbers for a vertical axis, from 0 to `most` or just over it."""
+    steps = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
+    step = next(step for step in steps if step * _MOST_STEPS >= most)
+    return range(0, max(most, 1) + step, step)
 
 
 def _columns(values: list[float], most: float, filled: float) -> str:
@@ -77,6 +88,9 @@ def patrol_page(request: Request, ctx: ContextArg, view: PatrolViewArg) -> Respo
         is_replay=view.is_replay,
         shade=shade,
         columns=_columns,
+        ticks=_ticks,
+        advice=patrol_advice(counts),
+        weekday_names=weekday_names(),
         hours=counts.by_hour(),
         hour_names=[f"{hour:02d}:00" for hour in range(24)],
         weekdays=counts.by_weekday(),

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from ...store import alerts, listening_time
 from ...store.stations import State, Station
+from ...translation import _
 from .. import actions
 from ..alert_query import parse_day
 from ..rendering import render
@@ -27,11 +28,18 @@ class StationSummary(NamedTuple):
     state: State
     display: str
     """The state, or `boat` while one is passing."""
+    hears_rejected: bool = False
+    """Its alert is still open, but was judged no boat."""
 
 
 def _summarize(ctx: WebContext, station: Station, now: float) -> StationSummary:
     state = ctx.state(station, now)
-    return StationSummary(station, state, "boat" if station.boat_now(state) else state)
+    if not station.boat_now(state):
+        return StationSummary(station, state, state)
+    with ctx.database.reading() as db:
+        latest = alerts.newest(db, alerts.AlertFilter([station.id]), 1)
+    rejected = any(each.end_at is None and each.verdict == "no_boat" for each in latest)
+    return StationSummary(station, state, state if rejected else "boat", rejected)
 
 
 def _last_day(ctx: WebContext, station: Station, now: float) -> tuple[float, float]:
@@ -51,7 +59,7 @@ def overview(request: Request, ctx: ContextArg) -> Response:
     with ctx.database.reading() as db:
         charts = {
             station.id: day_chart.by_slot(db, station.id, *_last_day(ctx, station, now))
-            for station, _, _ in summaries
+            for station in (summary.station for summary in summaries)
         }
     return render(
         request,
@@ -67,7 +75,7 @@ def overview(request: Request, ctx: ContextArg) -> Response:
 @router.get("/stations/{station_id}")
 def station_page(request: Request, ctx: ContextArg, station: StationArg, day: str = "") -> Response:
     now, local = time.time(), ctx.local
-    chosen = parse_day(day, "the day") if day else None
+    chosen = parse_day(day, _("the day")) if day else None
     since, until = _last_day(ctx, station, now)
     if chosen is not None:
         since, until = local.midnight(chosen), local.midnight(chosen + timedelta(1))
@@ -94,7 +102,7 @@ def mute(ctx: ContextArg, station: StationArg, form: Form) -> Response:
     try:
         actions.mute(ctx, station, actions.Mute.model_validate(form))
     except ValidationError:
-        raise HTTPException(422, "A mute lasts from 0 to 168 hours.") from None
+        raise HTTPException(422, _("A mute lasts from 0 to 168 hours.")) from None
     return RedirectResponse(f"/stations/{station.id}", 303)
 
 

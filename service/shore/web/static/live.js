@@ -7,6 +7,15 @@ const REFRESH_MS = 30000; // for the charts and the clocks, when nothing else ha
 const LOST_MS = 15000;
 const TIMEOUT_MS = 30000;
 
+const texts = document.body.dataset; // in the page's language, from base.html
+
+// A cookie keeps the choice. In the address it would undo a later choice at each refresh.
+const address = new URL(location.href);
+if (address.searchParams.has("lang")) {
+  address.searchParams.delete("lang");
+  history.replaceState(null, "", address);
+}
+
 let pulse; // null after a failure
 let repliedAt = Date.now();
 let refreshedAt = Date.now();
@@ -37,7 +46,8 @@ async function refresh() {
     }
   });
   document.title = title = page.title;
-  document.body.dataset.time = page.body.dataset.time;
+  document.documentElement.lang = page.documentElement.lang;
+  Object.assign(texts, page.body.dataset);
   refreshedAt = Date.now();
 }
 
@@ -55,18 +65,15 @@ function preserveScroll(change) {
   change();
   if (!anchor || !anchor.isConnected) return;
   scrollBy(0, anchor.getBoundingClientRect().top - before);
-  if (document.querySelector(".alert") !== panels[0]) toast("A new alert has come. It is at the top.");
+  if (document.querySelector(".alert") !== panels[0]) toast(texts.newAlert);
 }
 
 function showConnection() {
   const lost = Date.now() - repliedAt > LOST_MS;
   if (lost === document.body.classList.contains("lost")) return;
   document.body.classList.toggle("lost", lost);
-  document.title = lost ? "No connection · hydroseg" : title;
-  document.getElementById("lost").textContent = lost
-    ? `No connection to the shore. This page is from ${document.body.dataset.time}, ` +
-      "and new boats will not show. Trying again…"
-    : "";
+  document.title = lost ? `${texts.lostTitle} · hydroseg` : title;
+  document.getElementById("lost").textContent = lost ? texts.lost : "";
 }
 
 async function poll() {
@@ -101,14 +108,14 @@ async function send(form, body) {
     const response = await request(form.action, { method: "POST", body, redirect: "manual" });
     if (response.type !== "opaqueredirect") {
       const { detail } = await response.json().catch(() => ({}));
-      return toast(detail ?? "That was not saved. Try again.", "failed");
+      return toast(detail ?? texts.refused, "failed");
     }
   } catch {
-    return toast("That was not saved: there is no connection to the shore.", "failed");
+    return toast(texts.unsent, "failed");
   }
   const note = form.elements.note;
   if (note && body.get("note") === note.value) note.defaultValue = note.value;
-  toast(form.dataset.done ?? "Saved.");
+  toast(form.dataset.done ?? texts.saved);
   await refresh().catch(() => {});
 }
 
@@ -120,7 +127,7 @@ document.addEventListener("submit", (event) => {
   if (event.submitter?.name) body.set(event.submitter.name, event.submitter.value);
   const note = form.elements.note;
   if (note && note.value === note.defaultValue) body.delete("note"); // keep another user's edit
-  toast("Saving…", "", TIMEOUT_MS);
+  toast(texts.saving, "", TIMEOUT_MS);
   sending = sending.then(() => send(form, body));
 });
 

@@ -32,8 +32,8 @@ document.addEventListener("keydown", (event) => {
   if (key === "p") {
     panel.querySelectorAll("audio").forEach(toggle);
   } else if (key === "t") {
-    panel.querySelector("details").open = true;
-    panel.querySelector("textarea").focus();
+    panel.querySelector(".verdict details").open = true;
+    panel.querySelector(".verdict textarea").focus();
   } else {
     panel.querySelector(`button[value="${VERDICTS[key]}"]`).click();
   }

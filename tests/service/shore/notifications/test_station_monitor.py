@@ -3,7 +3,6 @@ from contextlib import closing
 
 import pytest
 
-from hydroseg.service.shore.local_time import LocalTime
 from hydroseg.service.shore.notifications.station_monitor import StationMonitor
 from hydroseg.service.shore.store import outbox, stations
 from support.shore import StoreHarness, status
@@ -21,9 +20,7 @@ class SimulatedStation:
         self.restart_shore()
 
     def restart_shore(self):
-        self.monitor = StationMonitor(
-            self.store.config, self.store.database, self.store.notifier, LocalTime()
-        )
+        self.monitor = StationMonitor(self.store.config, self.store.database, self.store.notifier)
 
     def run(self, *periods):
         for fields, seconds in periods:
@@ -33,7 +30,8 @@ class SimulatedStation:
                     self.store.save(status(**fields), now=self.now)
                 self.monitor.check(self.store.read(stations.get_all), self.now)
         return [
-            each.notification.headline for each in self.store.read(outbox.due, "phone", self.now)
+            each.notification.headline.removeprefix("%(station)s ")
+            for each in self.store.read(outbox.due, "phone", self.now)
         ]
 
 

@@ -43,7 +43,7 @@ def test_axe_finds_nothing_and_names_stay_text_on_every_page(
     assert browser.violations() == []
     browser.find("[name=password]").send_keys("low tide", Keys.ENTER)
     browser.shows("Was it a boat?")
-    browser.tap("summary")
+    browser.tap(".verdict summary")
     browser.find("textarea").send_keys("</textarea>" + MARKUP)
     browser.tap("[value=boat]")
     browser.shows("Note: </textarea>" + MARKUP)
@@ -54,13 +54,31 @@ def test_axe_finds_nothing_and_names_stay_text_on_every_page(
         assert browser.js("document.documentElement.scrollWidth") == size[0], path
 
 
+def test_the_switch_changes_the_language_of_pages_and_scripts(start_shore, browser):
+    shore = start_shore()
+    shore.save(alert(), status(alert_open=True))
+    try:
+        for language, saved in (("es", "Guardado."), ("pt", "Salvo.")):
+            browser.open(shore.url + "/alerts", (320, 568))
+            browser.tap(f"[hreflang={language}]")
+            browser.until(f"document.documentElement.lang == '{language}' && !location.search")
+            browser.tap("[value=boat]")
+            browser.shows(saved)
+            for path in ("/", "/stations/1", "/alerts", "/patrol", "/messages"):
+                browser.open(shore.url + path, (320, 568))
+                assert browser.js("document.documentElement.lang") == language
+                assert browser.js("document.documentElement.scrollWidth") == 320, path
+    finally:
+        browser.driver.delete_all_cookies()  # the other tests use this browser too
+
+
 def test_a_new_alert_comes_by_itself_and_disturbs_no_sound_and_no_note(start_shore, browser):
     shore = start_shore()
     save_with_sound(shore, *(alert(at=time.time() - 999 + number) for number in range(3)))
     browser.open(shore.url + "/alerts?verdict=none")
     browser.tap("#alert-2 .picture")
     browser.until("$('#alert-2 audio').currentTime > 0")
-    browser.tap("#alert-2 summary")
+    browser.tap("#alert-2 .verdict summary")
     browser.press(Keys.TAB + "half a no")
     place = browser.js("$('#alert-2').getBoundingClientRect().top")
     shore.judge(shore.alerts(3)[1]["alert_id"], "unsure", note="from another ranger")
