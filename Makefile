@@ -13,7 +13,7 @@ LIVE_PACKAGES := libportaudio2 pulseaudio pulseaudio-utils libasound2-plugins sy
 LOWEST_TESTS := tests/release tests/test_portability.py tests/service/settings tests/dsp/features \
 	tests/protocols/uplink/test_acceptor.py tests/service/shore/web/test_api.py tests/service/shore/notifications
 
-.PHONY: demo demo-web test test-fast test-lowest lint bench model soak install packages clean
+.PHONY: demo demo-web test test-fast test-lowest lint bench model translations soak install packages clean
 
 demo: install
 	$(BIN)/hydroseg demo
@@ -50,6 +50,9 @@ bench: packages $(VENV)/dev-$(FILES)
 
 model: $(VENV)/dev-$(FILES)
 	$(BIN)/python -m training
+
+translations: $(VENV)/dev-$(FILES)
+	PYTHONPATH=tests $(BIN)/python -m support.catalogues $(ADD)
 
 soak: $(VENV)/dev-$(FILES)
 	$(BIN)/python -m benchmarks soak

@@ -72,7 +72,7 @@ class ShoreService:
             self.accepting = self._intake.accepting
             self._channel_ids, self._is_registered = [channel.id for channel in channels], False
             self._register()
-            self._monitor = StationMonitor(config, database, notifier, local)
+            self._monitor = StationMonitor(config, database, notifier)
             self._health = health = ShoreHealth(config, database, senders, self._mqtt, self.ais)
             metrics.measure_with(health.gauges)
             if self._mqtt is not None:

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from hydroseg.protocols import Alert, Status
 
+from ..translation import _
 from . import row_checks
 
 State = Literal["silent", "stopped", "deaf", "degraded", "starting", "listening", "finished"]
@@ -44,7 +45,7 @@ class Station:
 
     @property
     def label(self) -> str:
-        return f"{self.name} (replay)" if self.is_replay else self.name
+        return _("%(station)s (replay)") % {"station": self.name} if self.is_replay else self.name
 
     @property
     def problems(self) -> dict[str, str]:

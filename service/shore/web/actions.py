@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from ..store import alerts, outbox, similar_alerts, stations
 from ..store.shore_database import WriteFailed
+from ..translation import _
 from .web_context import WebContext
 
 LONGEST_NOTE = 2000
@@ -44,7 +45,7 @@ def _update_marks(ctx: WebContext, station: int) -> None:
 
 def ask_for_clip(ctx: WebContext, passage: alerts.StoredAlert) -> None:
     if passage.clip_name is None:
-        raise HTTPException(409, "The station saved no clip of this alert.")
+        raise HTTPException(409, _("The station saved no clip of this alert."))
     if passage.clip is None:
         with ctx.database.writing() as db:
             alerts.update(db, passage.id, clip_wanted=True, no_clip=False)
@@ -68,6 +69,8 @@ def retire(ctx: WebContext, station: stations.Station) -> None:
 
 def send_test(ctx: WebContext) -> None:
     if not ctx.senders:
-        raise HTTPException(409, "There is nobody to send to: start the shore with --notify URL.")
+        raise HTTPException(
+            409, _("There is nobody to send to: start the shore with --notify URL.")
+        )
     with ctx.database.writing() as db:
         ctx.notifier.notify_test(db, time.time())

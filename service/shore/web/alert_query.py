@@ -8,6 +8,7 @@ from fastapi import Depends, HTTPException
 
 from ..local_time import LocalTime
 from ..store.alerts import AlertFilter, Selection, StoredAlert
+from ..translation import _
 from .web_context import ContextArg
 
 
@@ -22,7 +23,7 @@ def parse_day(text: str, name: str) -> date:
             return day
     except ValueError:
         pass
-    raise HTTPException(422, f"Write {name} as a day, such as 2026-05-01.")
+    raise HTTPException(422, _("Write %(name)s as a day, such as 2026-05-01.") % {"name": name})
 
 
 def _parse_time(text: str, name: str, local: LocalTime, days_on: int) -> float | None:
@@ -32,7 +33,8 @@ def _parse_time(text: str, name: str, local: LocalTime, days_on: int) -> float |
         time = datetime.fromisoformat(text)
         return time.replace(tzinfo=time.tzinfo or local.zone).timestamp()
     except (ValueError, OverflowError, OSError):
-        raise HTTPException(422, f"Write {name} as 2026-05-01 or 2026-05-01T06:30Z.") from None
+        advice = _("Write %(name)s as 2026-05-01 or 2026-05-01T06:30Z.")
+        raise HTTPException(422, advice % {"name": name}) from None
 
 
 def _parse_cursor(text: str) -> tuple[float, int] | None:
@@ -44,7 +46,7 @@ def _parse_cursor(text: str) -> tuple[float, int] | None:
             return float(start_at), int(passage)
     except ValueError:
         pass
-    raise HTTPException(422, "Take `before` from the link to the next page.")
+    raise HTTPException(422, _("Take `before` from the link to the next page."))
 
 
 def _parse_filter(
@@ -58,9 +60,10 @@ def _parse_filter(
 ) -> AlertFilter:
     """A form sends its empty fields too, so each is a string, and empty means no filter."""
     if verdict not in ("", *get_args(Selection)):
-        raise HTTPException(422, f"The verdict is one of {', '.join(get_args(Selection))}.")
+        words = ", ".join(get_args(Selection))
+        raise HTTPException(422, _("The verdict is one of %(words)s.") % {"words": words})
     if like_rejected not in ("", "true", "false"):
-        raise HTTPException(422, "like_rejected is true or false.")
+        raise HTTPException(422, _("like_rejected is true or false."))
     chosen = None
     if station:
         every = ctx.stations()

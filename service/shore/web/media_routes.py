@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 
 from ..store import alert_sounds
 from ..store.shore_database import ShoreDatabase
+from ..translation import _
 from . import playback
 from .web_context import AlertArg, ContextArg
 
@@ -29,7 +30,7 @@ def media(
 ) -> Response:
     sound = passage.clip if kind == "clip" else passage.preview
     if sound is None or (kind, form) == ("preview", "flac"):
-        raise HTTPException(404, "The shore does not have that sound.")
+        raise HTTPException(404, _("The shore does not have that sound."))
     headers = {"cache-control": "private, max-age=86400", "accept-ranges": "bytes"}
     if form == "png":
         data = _spectrogram(ctx.database, sound)
@@ -45,7 +46,7 @@ def media(
 def _read_sound(database: ShoreDatabase, sound: int) -> bytes:
     with database.reading() as db:
         if (data := alert_sounds.read(db, sound)) is None:
-            raise HTTPException(404, "That sound has been deleted.")
+            raise HTTPException(404, _("That sound has been deleted."))
         return data
 
 

@@ -17,6 +17,7 @@ from ..shore_metrics import ShoreMetrics
 from ..store import alerts, stations
 from ..store.shore_database import ShoreDatabase
 from ..store.stations import State, Station
+from ..translation import _
 from .map_layers import MapLayers
 
 
@@ -56,7 +57,9 @@ def _passage(ctx: ContextArg, alert_id: str) -> alerts.StoredAlert:
     with ctx.database.reading() as db:
         if passage := alerts.get(db, alert_id):
             return passage
-    raise HTTPException(404, "There is no such alert. It may have been deleted because of its age.")
+    raise HTTPException(
+        404, _("There is no such alert. It may have been deleted because of its age.")
+    )
 
 
 def _station(ctx: ContextArg, station_id: str) -> Station:
@@ -64,7 +67,7 @@ def _station(ctx: ContextArg, station_id: str) -> Station:
         known = station_id.isdecimal() and len(station_id) < 16
         if known and (station := stations.get(db, int(station_id))):
             return station
-    raise HTTPException(404, "There is no such station.")
+    raise HTTPException(404, _("There is no such station."))
 
 
 Form = Annotated[dict[str, str], Depends(_form)]
