@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from .boats.behaviour import Behaviour
 from .boats.cues import Cues
 from .boats.detector import PassageEnd
 
@@ -55,6 +56,7 @@ class Passage:
     cues: Cues
     end: int | None = None
     ended_by: PassageEnd | None = None
+    behaviour: Behaviour | None = None  # at its end, unless too little was heard
 
 
 Event = Segment | Gap | Passage

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .boats.suppression import Recogniser
+from .boats.trend_follower import Trend
 from .events import Event
 from .features.samples_to_ticks import Analyser
 from .features.ticks import Ticks
@@ -50,6 +51,11 @@ class Pipeline:
     @property
     def boat_passing(self) -> bool:
         return self.interpreter.passage is not None
+
+    @property
+    def trend(self) -> Trend | None:
+        """Whether the passing boat is louder, steady or fading, once that is known."""
+        return self.interpreter.trend
 
     @property
     def boat_suspected(self) -> bool:

@@ -7,8 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from .boats.behaviour import Behaviour, behaviour_of
 from .boats.detector import Decision, Detector, Verdicts
+from .boats.level_history import LevelHistory
 from .boats.suppression import Recogniser
+from .boats.trend_follower import Trend, TrendFollower
 from .events import Event, Gap, Passage, Segment, SegmentExtent
 from .features.ticks import FRAME, FRAME_RATE, INVALID, RATE, SILENT, SOUND, Ticks, sound_mask
 from .settings import DetectorSettings, SegmenterSettings
@@ -42,7 +45,10 @@ class Interpreter:
         self.detector = Detector(detector, recognise=recognise)
         self._describer = SegmentDescriber()
         self._on_verdicts = on_verdicts
-        self._pending: deque[tuple[Decision, int]] = deque()  # each with when it was decided
+        # Each decision with when it was made, and for an end with what the boat did.
+        self._pending: deque[tuple[Decision, int, Behaviour | None]] = deque()
+        self._levels, self._onset_frame = LevelHistory(), 0
+        self._follower: TrendFollower | None = None
         self.passage: Passage | None = None
         """The passage that has been reported and has not ended."""
 
@@ -63,6 +69,11 @@ class Interpreter:
         return None if levels is None else levels.total
 
     @property
+    def trend(self) -> Trend | None:
+        """Of the open passage's level. None without one, and until that is known."""
+        return self._follower.update() if self._follower else None
+
+    @property
     def settled(self) -> int:
         """No event that is still to come begins before this position."""
         settled = self.segmenter.settled
@@ -79,6 +90,7 @@ class Interpreter:
         if self._on_verdicts:
             self._on_verdicts(ticks, verdicts)
         self._describer.add(ticks, sound, stop_frames - counts, verdicts)
+        self._levels.add(ticks, sound, stop_frames, self.position, verdicts.background_db)
 
         complete = (counts == FRAME_RATE) & (ticks["length"] == RATE)
         return self._segment(ticks, complete.tolist(), dict(verdicts.decisions))
@@ -129,7 +141,7 @@ class Interpreter:
 
     def _collect(self, decision: Decision | None) -> list[Event]:
         if decision is not None:
-            self._pending.append((decision, self.position))
+            self._pending.append((decision, self.position, self._behaviour(decision)))
             self.segmenter.request_boundary(decision.frame, closing=decision.ended_by is not None)
         events: list[Event] = []
         for result in self.segmenter.take():
@@ -139,6 +151,15 @@ class Interpreter:
                 events.append(result if isinstance(result, Gap) else self._make_passage(result))
         return events
 
+    def _behaviour(self, decision: Decision) -> Behaviour | None:
+        if decision.ended_by is None:
+            self._onset_frame = decision.frame
+            return None
+        seconds = self._levels.between(
+            self._onset_frame, min(decision.frame, self.segmenter.frames)
+        )
+        return behaviour_of(self._levels, seconds, has_left=decision.ended_by == "quiet")
+
     def _describe(self, span: SegmentExtent) -> Segment:
         segment = self._describer.describe(span, self.segmenter.frames)
         name = self.detector.suppressor.take_name(span.stop_frame, self.segmenter.frames)
@@ -146,9 +167,12 @@ class Interpreter:
         return replace(segment, suppressed=name) if name and self.passage is None else segment
 
     def _make_passage(self, edge: Boundary) -> Passage:
-        decision, raised = self._pending.popleft()
+        decision, raised, behaviour = self._pending.popleft()
         if self.passage is None:
             self.passage = Passage(edge.after, raised, decision.score, decision.cues)
+            self._follower = TrendFollower(self._levels, raised)
             return self.passage
-        start, self.passage = self.passage.start, None
-        return Passage(start, raised, decision.score, decision.cues, edge.before, decision.ended_by)
+        start, self.passage, self._follower = self.passage.start, None, None
+        return Passage(
+            start, raised, decision.score, decision.cues, edge.before, decision.ended_by, behaviour
+        )

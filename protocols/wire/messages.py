@@ -150,6 +150,7 @@ class Alert(Envelope):
         late = "" if self.late_s is None else f"({_format_duration(self.late_s)} late) "
         if self.end_s is not None:
             text = f"{late}boat gone after {self.end_s - self.start_s:.0f} s ({self.ended_by})"
+            text += f": it {self.behaviour}" if self.behaviour else ""
             return self._format_line(self.end_time, self.end_s, text)
         text = late + ("BOAT" if self.score is None else f"BOAT, score {self.score:.2f}")
         return self._format_line(
@@ -203,7 +204,7 @@ class Status(Envelope):
         if self.learning:
             parts.append("learning the background")
         if self.alert_open:
-            parts.append("a boat is passing")
+            parts.append("a boat is passing" + (f" ({self.trend})" if self.trend else ""))
         return self._format_line(self.time, self.position_s, ", ".join(parts))
 
 

@@ -12,7 +12,7 @@ EVENT_COLUMNS = [
     *("kind", "start_s", "end_s", "start_time", "end_time", "rms_dbfs", "peak_dbfs", "excess_db"),
     *("rms_db_re_1upa", "peak_db_re_1upa", "e_value", "ended_by", "cause", "spread_db", "line_db"),
     *("lines_hz", "beat_db", "boat_score", "alert_id", "state", "raised_s", "score", "reason"),
-    *("clip", "station", "stream", "seq", "source", *_BAND_COLUMNS, "suppressed"),
+    *("clip", "station", "stream", "seq", "source", *_BAND_COLUMNS, "suppressed", "behaviour"),
 ]
 
 # A spreadsheet that splits on another separator than ours also ignores our quotes. So a cell can

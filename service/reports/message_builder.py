@@ -83,6 +83,7 @@ class MessageBuilder:
             spread_db=rounded(cues.spread_db),
             beat_hz=cues.beat_hz,
             fingerprint=cues.fingerprint,
+            behaviour=passage.behaviour,
         )
 
 

@@ -69,6 +69,7 @@ class PipelineFeeder:
             "background_dbfs": rounded(background_dbfs),
             "learning": background_dbfs is None,
             "alert_open": self._pipeline.boat_passing,
+            "trend": self._pipeline.trend,
             "position_s": seconds(self.position),
             "listened_s": round(self._listened / dsp.RATE, 1),
         }

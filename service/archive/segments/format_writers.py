@@ -117,6 +117,7 @@ class TableWriter(FormatWriter):
         kind, level, excess = message.kind.replace("alert", "BOAT"), "", ""
         if isinstance(message, Alert):
             notes = f"score {message.score:.2f}: {message.reason}"
+            notes += f"; it {message.behaviour}" if message.behaviour else ""
         elif isinstance(message, Gap):
             notes = message.cause
         else:
@@ -149,7 +150,7 @@ class RavenWriter(FormatWriter):
             "End Time (s)",
             "Low Freq (Hz)",
         )
-        columns2 = ("High Freq (Hz)", "Begin File", "File Offset (s)", "Annotation")
+        columns2 = ("High Freq (Hz)", "Begin File", "File Offset (s)", "Annotation", "Behaviour")
         self._out.write("\t".join((*columns, *columns2)) + "\n")
 
     def append(self, text: str) -> None:
@@ -172,7 +173,8 @@ class RavenWriter(FormatWriter):
         )
         name = escape_formula(printable(row.file.name)).replace('"', "'")
         rest = (f"{low:.1f}", f"{high:.1f}", name, f"{row.offset_s:.6f}", _label(row.message))
-        self._out.write("\t".join(map(str, (*place, *rest))) + "\n")
+        behaviour = row.message.behaviour if isinstance(row.message, Alert) else None
+        self._out.write("\t".join(map(str, (*place, *rest, behaviour or ""))) + "\n")
 
 
 class AudacityWriter(FormatWriter):
