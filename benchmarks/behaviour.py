@@ -103,6 +103,7 @@ def trend_on_a_thrifty_link():
     for second in scene.reshape(-1, RATE):
         pipeline.push(second)
         trends.append(pipeline.trend)
+    # Each is rounded up to a whole second.
     changed_s = [at for at, (old, new) in enumerate(pairwise(trends), 2) if old != new]
     arrivals = []
     with (
@@ -119,7 +120,7 @@ def trend_on_a_thrifty_link():
             arrivals.append((status, heard_s, link.carried))
     settled = [each for each in arrivals if each[1] > 110]  # the alert's preview has been sent
     delays_s = [
-        heard_s - max(at for at in changed_s if at <= status.position_s)
+        heard_s + 1 - max(at for at in changed_s if at < status.position_s + 1)
         for (earlier, *_), (status, heard_s, _) in pairwise(settled)
         if status.trend != earlier.trend
     ]
@@ -139,7 +140,7 @@ def main():
     first, *_, last = split_by_site(read_corpus())
     live = dsp.SegmenterSettings()
     answers, alerts, differing = defaultdict(Counter), defaultdict(list), 0
-    for visit, ticks in (scene for seed in (101, 102) for scene in scenes(first + last, seed)):
+    for visit, ticks in scenes(first + last, seed=101):
         found = visits_heard(ticks, live, urgent=True)
         archived = visits_heard(ticks, retrospective_settings(live, 900), urgent=False)
         differing += [each.behaviour for each in found] != [each.behaviour for each in archived]
