@@ -16,6 +16,7 @@ DEFAULT = [
     "service",
     "archive",
     "alerts",
+    "behaviour",
     "learning",
     "link",
     "shore",

@@ -64,6 +64,7 @@ class Uplink:
         self._status: Status | None = None
         self._heartbeat_at = self._health_report_at = self._dial_at = 0.0
         self._health: object = None
+        self._trend: str | None = None
         self._offline_since = time.monotonic()
         self._problem: str | None = None
         self.moved_at = -math.inf
@@ -124,9 +125,11 @@ class Uplink:
         self._connection = self._sender = None
 
     def _is_due(self, status: Status) -> bool:
-        """A thrifty station sends one status a minute, and one more if its health changes."""
+        """A thrifty station sends a status each minute, and when its health or trend changes."""
         now = time.monotonic()
         if not self._thrifty or now >= self._heartbeat_at or status.state == "stopped":
+            return True
+        if status.trend != self._trend:  # four times a minute at most
             return True
         if _get_health(status) == self._health or now < self._health_report_at:
             return False
@@ -138,7 +141,7 @@ class Uplink:
             # Statuses come every few seconds, so the one just short of the minute is taken.
             wait_s = THRIFTY_HEARTBEAT_S - (status.heartbeat_s or 0) / 2
             self._heartbeat_at = time.monotonic() + wait_s
-            self._health = _get_health(status)
+            self._health, self._trend = _get_health(status), status.trend
             status = status.model_copy(update={"thrifty": True, "heartbeat_s": THRIFTY_HEARTBEAT_S})
         sender.status = status.model_copy(update={"runs": None})  # the hello has them
 
