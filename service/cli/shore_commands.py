@@ -1,7 +1,9 @@
-"""The shore's commands: `shore`, `password` and `token`."""
+"""The shore's commands: `shore`, `account`, `password` and `token`."""
 
 import getpass
+import logging
 import sys
+from enum import StrEnum
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +14,21 @@ from ..errors import UsageError
 from ..system.shutdown import StopFlag
 from . import options as opt
 
-_EXTRA = ("fastapi", "uvicorn", "jinja2", "apprise", "paho", "pyais")
+_EXTRA = ("fastapi", "uvicorn", "jinja2", "apprise", "paho", "babel", "pyais")
+_log = logging.getLogger(__name__)
+
+
+class AccountAction(StrEnum):
+    LIST = "list"
+    ADD = "add"
+    PASSWORD = "password"
+    ROLE = "role"
+    REMOVE = "remove"
+
+
+class Role(StrEnum):
+    RANGER = "ranger"
+    MANAGER = "manager"
 
 
 def shore(
@@ -101,16 +117,68 @@ def shore(
         running.run(stop)
 
 
+def account(
+    action: Annotated[AccountAction, Argument(help="What to do.")],
+    name: Annotated[str | None, Argument(metavar="NAME", help="The account's name.")] = None,
+    role: Annotated[
+        Role | None, Option(help="For `add` and `role`.  [default, for add: ranger]")
+    ] = None,
+    state_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder of the shore's store.")
+    ] = None,
+    config: opt.ConfigFile = None,
+) -> None:
+    """List, add, change or remove the shore's accounts. The shore may be running.
+
+    `add` and `password` ask for the password, or read it from standard input.
+    """
+    if (name is None) != (action == "list"):
+        raise UsageError(f"`account {action}` takes {'no' if name else 'a'} NAME")
+    if action != "add" and (role is None) == (action == "role"):
+        raise UsageError(f"`account {action}` {'takes no' if role else 'needs'} --role")
+    require_extra()
+    from ..settings.shore_config import load_shore_config
+    from ..shore.store import accounts
+    from ..shore.store.account_editing import add_account, editing
+
+    settings = load_shore_config(config, state_dir=state_dir)
+    folder, shared = settings.state_dir, settings.access.password_hash is not None
+    if name is None:
+        with editing(folder) as db:
+            every = accounts.get_all(db)
+        for each in every:
+            print(f"{each.role:7}  {each.name}")
+        return
+    if action == "add":
+        chosen = _ask_password(f"The password for {name}: ")
+        add_account(folder, name, chosen, role or Role.RANGER, shared_password=shared)
+    elif action == "password":
+        password_hash = accounts.hash_new_password(_ask_password(f"The new password for {name}: "))
+        with editing(folder) as db:
+            accounts.set_password(db, name, password_hash)
+    else:
+        with editing(folder) as db:
+            if role:
+                accounts.set_role(db, name, role, shared_password=shared)
+            else:
+                accounts.remove(db, name, shared_password=shared)
+    _log.info("the accounts in %s have been changed", folder)
+
+
+def _ask_password(prompt: str) -> str:
+    if not sys.stdin.isatty():
+        return sys.stdin.readline().rstrip("\r\n")
+    chosen = getpass.getpass(prompt)
+    if getpass.getpass("Once more: ") != chosen:
+        raise UsageError("the two passwords differ: try again")
+    return chosen
+
+
 def password() -> None:
     """Ask for the shore's password, or read it from standard input, and print its hash."""
     from ..shore.credentials import SHORTEST_PASSWORD, hash_password
 
-    if sys.stdin.isatty():
-        chosen = getpass.getpass("The password for the web pages: ")
-        if getpass.getpass("Once more: ") != chosen:
-            raise UsageError("the two passwords differ: try again")
-    else:
-        chosen = sys.stdin.readline().rstrip("\r\n")
+    chosen = _ask_password("The password for the web pages: ")
     if len(chosen) < SHORTEST_PASSWORD:
         raise UsageError(f"choose a password of {SHORTEST_PASSWORD} characters or more")
     print("Put this under [access] in the shore's configuration file:", file=sys.stderr)

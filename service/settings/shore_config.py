@@ -133,6 +133,7 @@ class ShoreConfig(Settings):
     silent_after_s: float = Field(20.0, ge=1, le=86_400)
     notify: list[SecretStr] = Field(default_factory=list)
     notify_replays: bool = False
+    language: str = "en"
 
     access: AccessSettings = AccessSettings()
     security: KeySettings = KeySettings()
@@ -148,7 +149,7 @@ class ShoreConfig(Settings):
 
 
 def load_shore_config(path: Path | None = None, **flags: Any) -> ShoreConfig:
-    """The validated configuration. Raises UsageError, also if a needed password is missing."""
+    """The validated configuration. Raises UsageError."""
     if path is None and (named := os.environ.get(f"{SHORE_PREFIX}CONFIG")):
         path = Path(named)
     config = load(ShoreConfig, path, **flags)
@@ -156,17 +157,13 @@ def load_shore_config(path: Path | None = None, **flags: Any) -> ShoreConfig:
         raise UsageError("give one station key for all the stations that we dial, or one for each")
     if len(config.catchup) not in (0, len(config.stations)):
         raise UsageError("give one catchup endpoint for each of the stations that we dial, or none")
-    if config.access.password_hash is None and (reason := _password_reason(config)):
-        raise UsageError(
-            f"{reason}, so the web pages need a password. Run `hydroseg password`, and put what it "
-            f"prints in the configuration file, or in {SHORE_PREFIX}ACCESS__PASSWORD_HASH"
-        )
     if not config.stations and config.accept is None:
         return config.model_copy(update={"stations": [DEFAULT_ENDPOINT]})
     return config
 
 
-def _password_reason(config: ShoreConfig) -> str | None:
+def login_reason(config: ShoreConfig) -> str | None:
+    """Why the shore may not run with neither a password nor an account."""
     if not is_loopback(config.web):
         return f"web = {config.web!r} would show anyone on the network when a boat is heard"
     if config.public_host not in (None, "localhost", "127.0.0.1", "::1") or config.access.hosts:

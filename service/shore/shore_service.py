@@ -6,8 +6,9 @@ import time
 from contextlib import ExitStack, suppress
 from typing import Self
 
-from ..errors import Failure
-from ..settings.shore_config import ShoreConfig
+from ..errors import Failure, UsageError
+from ..settings.loading import SHORE_PREFIX
+from ..settings.shore_config import ShoreConfig, login_reason
 from ..settings.time_zones import parse_zone
 from ..system.shutdown import StopFlag
 from ..system.state_folder import lock_folder
@@ -18,15 +19,15 @@ from .intake.station_intake import StationIntake, trusted_keys
 from .local_time import LocalTime
 from .notifications.apprise_channel import AppriseChannel
 from .notifications.channel import Channel
-from .notifications.channel_sender import ChannelSender, close_all
 from .notifications.fallback_notifier import FallbackNotifier
 from .notifications.mqtt_channel import MqttChannel
 from .notifications.notifier import Notifier
+from .notifications.sender_pool import SenderPool
 from .notifications.station_monitor import StationMonitor
 from .notifications.text_formatter import TextFormatter
 from .shore_health import ShoreHealth
 from .shore_metrics import ShoreMetrics
-from .store import outbox, stations
+from .store import accounts, outbox, stations
 from .store.shore_database import ShoreDatabase, WriteFailed
 from .store.store_maintenance import StoreMaintenance
 from .web.app import make_app
@@ -49,13 +50,15 @@ class ShoreService:
             lock_folder(stack, config.state_dir)
             self.database = database = ShoreDatabase(config.state_dir)
             stack.callback(database.close)
+            self._refuse_open_access()
             self._maintenance = maintenance = StoreMaintenance(database, config.retention)
             self._web = web = WebServer(config.web)
             stack.callback(web.close)
             self.url = web.url
             metrics, formatter = ShoreMetrics(), TextFormatter(local, config.public_url or web.url)
             channels = self._channels(formatter)
-            self._notifier = notifier = Notifier(config, channels)
+            self._senders = senders = SenderPool(config, channels, database, metrics, formatter)
+            self._notifier = notifier = Notifier(config, senders.channels)
             self.ais = None
             if config.ais.url is not None:
                 from .ais.ais_service import AisService  # it imports pyais
@@ -65,12 +68,11 @@ class ShoreService:
                 self.ais.start()
                 stack.callback(self.ais.close)
             self.saver = MessageSaver(database, notifier, trusted_keys(config), self.ais)
-            senders = [ChannelSender(channel, database, metrics) for channel in channels]
             fallback = FallbackNotifier(config, database, senders)
             self._intake = intake = StationIntake(config, database, self.saver, fallback, metrics)
             stack.callback(self._intake.close)
             self.accepting = self._intake.accepting
-            self._channel_ids, self._is_registered = [channel.id for channel in channels], False
+            self._is_registered = False
             self._register()
             self._monitor = StationMonitor(config, database, notifier)
             self._health = health = ShoreHealth(config, database, senders, self._mqtt, self.ais)
@@ -78,9 +80,8 @@ class ShoreService:
             if self._mqtt is not None:
                 self._mqtt.connection.thread.start()
                 stack.callback(self._mqtt.connection.close)
-            stack.callback(close_all, senders)
-            for sender in senders:
-                sender.start()
+            stack.callback(senders.close)
+            senders.start()
             ctx = WebContext(
                 config, database, local, notifier, senders, health, metrics, intake, layers
             )
@@ -127,6 +128,22 @@ class ShoreService:
                 time.sleep(_POLL_S)
         notify("STOPPING=1")
 
+    def _refuse_open_access(self) -> None:
+        if self._config.access.password_hash or not (reason := login_reason(self._config)):
+            return
+        # If the accounts can't be read the shore starts, and lets nobody in until they can.
+        with suppress(sqlite3.Error), self.database.reading() as db:
+            if not accounts.were_used(db, self.database.folder):
+                raise UsageError(
+                    f"{reason}, so the web pages need a password. Add an account with `hydroseg "
+                    "account add NAME --role manager`. Or run `hydroseg password`, and put what it "
+                    f"prints in the configuration file, or in {SHORE_PREFIX}ACCESS__PASSWORD_HASH"
+                )
+
+    @property
+    def _channel_ids(self) -> list[str]:
+        return [channel.id for channel in self._senders.channels]
+
     def _channels(self, formatter: TextFormatter) -> list[Channel]:
         config, secret = self._config, self.database.secret
         channels: list[Channel] = [
@@ -141,7 +158,8 @@ class ShoreService:
         return channels
 
     def _register(self) -> None:
-        with suppress(WriteFailed):
+        with suppress(WriteFailed, sqlite3.Error):
+            self._senders.reload()
             with self.database.writing() as db:
                 station_identity.register_endpoints(db, self._config.stations)
                 kept = outbox.register(db, self._channel_ids)

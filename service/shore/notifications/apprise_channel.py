@@ -19,8 +19,6 @@ _TYPES = {
     "boat": apprise.NotifyType.WARNING,
     "trouble": apprise.NotifyType.FAILURE,
     "back": apprise.NotifyType.SUCCESS,
-    "outage": apprise.NotifyType.INFO,
-    "test": apprise.NotifyType.INFO,
 }
 _ANSWER_S = 30.0
 
@@ -29,7 +27,7 @@ class AppriseChannel:
     for_people = True
 
     def __init__(self, url: SecretStr, number: int, key: bytes, formatter: TextFormatter) -> None:
-        """Raises UsageError, which identifies the URL only by its number."""
+        """Raises UsageError, which identifies the URL only by its number, or 0 for none."""
         asset = apprise.AppriseAsset(
             app_id="hydroseg",
             app_desc="hydroseg shore",
@@ -48,7 +46,8 @@ class AppriseChannel:
         self._apprise, self._formatter = apprise.Apprise(service, asset=asset), formatter
         parts = (each.encode(errors="replace") for each in (recipient(text, service), text))
         self.id = channel_id(*(hmac.digest(key, part, "sha256").hex() for part in parts))
-        self.name = f"{service.service_name} {number}"
+        self.service_name = str(service.service_name)
+        self.name = f"{self.service_name} {number}" if number else self.service_name
         if len(service) > 1:
             _log.warning(
                 "%s has several recipients. While one of them fails, each retry goes to the "
@@ -56,8 +55,12 @@ class AppriseChannel:
                 self.name,
             )
 
+    def accepts(self, notification: Notification) -> bool:
+        return True
+
     def send(self, batch: Sequence[Notification]) -> None:
-        kind = _TYPES["boat" if any(each.kind == "boat" for each in batch) else batch[-1].kind]
+        about = "boat" if any(each.kind == "boat" for each in batch) else batch[-1].kind
+        kind = _TYPES.get(about, apprise.NotifyType.INFO)
         usual, short = (self._text(batch, limit) for limit in (LONGEST_TEXT, SMS_LENGTH))
         try:
             self._notify(usual, kind)

@@ -31,5 +31,8 @@ class Channel(Protocol):
     def for_people(self) -> bool:
         """Whether notifications may be delayed and summarised. Programs get each one at once."""
 
+    def accepts(self, notification: Notification) -> bool:
+        """Whether that notification is for this channel."""
+
     def send(self, batch: Sequence[Notification]) -> None:
         """Send one notification, or one summary of several. Raises NotSent or a subclass."""

@@ -15,6 +15,7 @@ from ..shore_metrics import ShoreMetrics
 from ..store import outbox
 from ..store.outbox import ChannelRecord, Notification, QueuedNotification
 from ..store.shore_database import ShoreDatabase, WriteFailed
+from ..translation import using_language
 from .channel import Channel, NotSent, Refused, Unconfirmed
 from .text_formatter import STALE_S
 from .worker_thread import WorkerThread
@@ -22,6 +23,7 @@ from .worker_thread import WorkerThread
 _log = logging.getLogger(__name__)
 _CHECK_S, _CLOSE_S = 0.5, 2.0
 _MAX_SEPARATE = 5  # more new boat alerts than this at one time are sent as a summary
+_NEVER_SUMMARISED = ("test", "going", "not_going")
 _MAX_UNSAVED = 1000
 _REPEAT_AFTER_S = (5.0, 60.0, 600.0, 3600.0, 6 * 3600.0)  # for an unconfirmed notification
 _MIN_TRIES = 3  # before an unconfirmed notification is given up
@@ -43,8 +45,10 @@ class ChannelSender:
     not in the channel. So only then is it given up.
     """
 
-    def __init__(self, channel: Channel, database: ShoreDatabase, metrics: ShoreMetrics) -> None:
-        self.channel, self._database = channel, database
+    def __init__(
+        self, channel: Channel, database: ShoreDatabase, metrics: ShoreMetrics, language: str = "en"
+    ) -> None:
+        self.channel, self._database, self._language = channel, database, language
         self._sent, self._failed = (
             metrics.deliveries.labels(channel.name, result) for result in ("sent", "failed")
         )
@@ -138,11 +142,13 @@ class ChannelSender:
         ]
         if boats := [each for each in fresh if each.notification.kind == "boat"]:
             return boats if len(boats) > _MAX_SEPARATE else boats[:1]
-        return [each for each in waiting if each.notification.kind != "test"] or waiting[:1]
+        summary = [each for each in waiting if each.notification.kind not in _NEVER_SUMMARISED]
+        return summary or waiting[:1]
 
     def _send(self, batch: list[Notification]) -> NotSent | None:
         try:
-            self.channel.send(batch)
+            with using_language(self._language):
+                self.channel.send(batch)
         except NotSent as error:
             failure = error
         except Exception as error:  # its text may hold a secret

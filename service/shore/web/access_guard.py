@@ -21,6 +21,7 @@ _OPEN = re.compile(r"/login|/healthz|/static/[\w.-]+")
 _HOST = re.compile(r"(\[[0-9a-f:.]+\]|[a-z0-9_.-]+)(:\d{1,5})?")
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 _LARGEST_BODY = 65_536
+_NAMELESS = User("", is_manager=True)
 _HEADERS = {
     "content-security-policy": (
         "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
@@ -34,8 +35,7 @@ _HEADERS = {
 
 
 class AccessGuard:
-    def __init__(self, app: ASGIApp, ctx: WebContext, sessions: LoginSessions | None) -> None:
-        """`sessions` is None where there is no password."""
+    def __init__(self, app: ASGIApp, ctx: WebContext, sessions: LoginSessions) -> None:
         self._app, self._sessions, self._refused = app, sessions, ctx.metrics.refused
         self._public_url, access = ctx.config.public_url, ctx.config.access
         self._tokens = [each.get_secret_value() for each in access.token_hashes]
@@ -60,8 +60,9 @@ class AccessGuard:
         if not self._is_our_host(request):
             advice = "Give its address as public_url, or its name in access.hosts."
             return self._refuse("host", 400, f"That is not a host name of the shore. {advice}")
-        if self._sessions is None and any(name in headers for name in _PROXY_HEADERS):
-            advice = "Set one with `hydroseg password`."
+        request.state.needs_login = needs_login = self._sessions.is_required()
+        if not needs_login and any(name in headers for name in _PROXY_HEADERS):
+            advice = "Set one with `hydroseg password`, or add an account with `hydroseg account`."
             return self._refuse("host", 403, f"Behind a proxy the shore needs a password. {advice}")
         if request.method not in ("GET", "HEAD"):
             if self._is_cross_site(request):
@@ -70,8 +71,8 @@ class AccessGuard:
                 return PlainTextResponse("Say how long the request is, in Content-Length.", 411)
             if int(headers.get("content-length", 0)) > _LARGEST_BODY:
                 return PlainTextResponse("The request is over 64 kB.", 413)
-        request.state.known = self._is_authenticated(request)
-        request.state.user = User("", is_manager=True) if request.state.known else None
+        request.state.user = self._user(request) if needs_login else _NAMELESS
+        request.state.known = request.state.user is not None
         if request.state.known or _OPEN.fullmatch(request.scope["path"]):
             return None
         return self._require_login(request)
@@ -97,15 +98,13 @@ class AccessGuard:
             return False
         return origin.partition("://")[2].lower() != request.headers["host"].lower()
 
-    def _is_authenticated(self, request: Request) -> bool:
-        if self._sessions is None:
-            return True
+    def _user(self, request: Request) -> User | None:
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
             if not (valid := verify_token(token.strip(), self._tokens)):
                 self._refused.labels("token").inc()
-            return valid
-        return self._sessions.is_valid(request.cookies.get(COOKIE, ""), time.time())
+            return _NAMELESS if valid else None
+        return self._sessions.user(request.cookies.get(COOKIE, ""), time.time())
 
     @staticmethod
     def _require_login(request: Request) -> Response:

@@ -1,6 +1,5 @@
 """The objects that routes use, and the FastAPI dependencies that supply them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 from urllib.parse import parse_qsl
@@ -10,8 +9,8 @@ from fastapi import Depends, HTTPException, Request
 from ...settings.shore_config import ShoreConfig
 from ..intake.station_intake import StationIntake
 from ..local_time import LocalTime
-from ..notifications.channel_sender import ChannelSender
 from ..notifications.notifier import Notifier
+from ..notifications.sender_pool import SenderPool
 from ..shore_health import ShoreHealth
 from ..shore_metrics import ShoreMetrics
 from ..store import alerts, stations
@@ -27,7 +26,7 @@ class WebContext:
     database: ShoreDatabase
     local: LocalTime
     notifier: Notifier
-    senders: Sequence[ChannelSender]
+    senders: SenderPool
     health: ShoreHealth
     metrics: ShoreMetrics
     intake: StationIntake
