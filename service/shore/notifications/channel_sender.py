@@ -23,7 +23,7 @@ from .worker_thread import WorkerThread
 _log = logging.getLogger(__name__)
 _CHECK_S, _CLOSE_S = 0.5, 2.0
 _MAX_SEPARATE = 5  # more new boat alerts than this at one time are sent as a summary
-_NEVER_SUMMARISED = ("test", "going", "not_going")
+_NEVER_SUMMARISED = ("test", "going")
 _MAX_UNSAVED = 1000
 _REPEAT_AFTER_S = (5.0, 60.0, 600.0, 3600.0, 6 * 3600.0)  # for an unconfirmed notification
 _MIN_TRIES = 3  # before an unconfirmed notification is given up

@@ -11,10 +11,16 @@ from pydantic import BaseModel, Field
 from ..store import alert_history, alerts, mute_history, outbox, similar_alerts, stations
 from ..store.alert_history import HistoryEntry
 from ..store.shore_database import WriteFailed
-from ..translation import _
+from ..translation import N_, _
 from .web_context import WebContext
 
 LONGEST_NOTE = 2000
+_GOING_HEADLINES = {  # by whether the person is going, and has a name
+    (True, True): N_("%(name)s is going to %(station)s"),
+    (True, False): N_("Somebody is going to %(station)s"),
+    (False, True): N_("%(name)s is not going to %(station)s after all"),
+    (False, False): N_("Somebody is not going to %(station)s after all"),
+}
 
 
 class Judgement(BaseModel):
@@ -66,8 +72,9 @@ def set_going(ctx: WebContext, passage: alerts.StoredAlert, body: Going, author:
         if body.going == any(each.author == author for each in passage.history.going):
             return
         news = outbox.Notification(
-            kind="going" if body.going else "not_going",
-            author=author,
+            kind="going",
+            headline=_GOING_HEADLINES[body.going, bool(author)],
+            values={"name": author},
             station_id=passage.station,
             station=passage.station_name,
             replay=passage.message.source != "live",
@@ -75,7 +82,8 @@ def set_going(ctx: WebContext, passage: alerts.StoredAlert, body: Going, author:
             known_at=now,
             path=passage.path,
         )
-        alert_history.append(db, passage.id, passage.history, HistoryEntry(now, author, news.kind))
+        entry = HistoryEntry(now, author, "going" if body.going else "not_going")
+        alert_history.append(db, passage.id, passage.history, entry)
         if ctx.config.notify_replays or not news.replay:
             ctx.notifier.enqueue(db, news, now)
 

@@ -3,7 +3,6 @@
 import time
 from typing import Annotated, Any
 
-from babel import Locale
 from fastapi import APIRouter, Depends, HTTPException, Response
 from fastapi.responses import RedirectResponse
 from pydantic import SecretStr
@@ -12,7 +11,7 @@ from ...notifications.apprise_allow_list import SCHEMES
 from ...notifications.notifier import Notifier
 from ...store.names import LONGEST_NAME
 from ...store.recipients import Recipient
-from ...translation import LANGUAGES, _, current_language
+from ...translation import _
 from ..current_user import ManagerArg
 from ..web_context import ContextArg, Form, WebContext
 
@@ -23,8 +22,6 @@ def recipient_values(ctx: WebContext) -> dict[str, Any]:
     """What recipient_parts.html shows."""
     return {
         "recipients": {sender.channel.name: each for each, sender in ctx.senders.added.items()},
-        "recipient_languages": {code: Locale.parse(code).display_name for code in LANGUAGES},
-        "usual_language": current_language.get(),
         "schemes": sorted(SCHEMES),
         "longest_name": LONGEST_NAME,
     }

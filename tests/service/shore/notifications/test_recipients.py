@@ -5,10 +5,7 @@ import pytest
 from apprise.plugins import N_MGR
 
 from hydroseg.service.errors import UsageError
-from hydroseg.service.shore import translation
-from hydroseg.service.shore.notifications import sender_pool
 from hydroseg.service.shore.notifications.apprise_allow_list import SCHEMES, check_typed_url
-from hydroseg.service.shore.notifications.text_formatter import NotificationText, TextFormatter
 from support.shore import Webhook, alert, last_error, settled, status
 
 
@@ -37,20 +34,16 @@ def test_a_recipient_works_at_once_for_its_stations_and_after_a_restart(start_sh
     assert shore.get("/healthz").ok
 
 
-def test_each_send_is_formatted_in_its_recipients_language(start_shore, webhook, monkeypatch):
-    def language_only(*_):
-        return NotificationText(translation.current_language.get(), "text")
-
-    for module in (translation, sender_pool):
-        monkeypatch.setattr(module, "LANGUAGES", ("en", "es", "pt"))
-    monkeypatch.setattr(TextFormatter, "__call__", language_only)
+def test_each_recipient_gets_its_own_language(start_shore, webhook):
     with pytest.raises(UsageError, match="en, es, pt"):
         start_shore(language="xx")
     shore = start_shore(notify=[webhook.url], language="es")
     assert add(shore, webhook.url + "2", language="xx").status_code == 422
     add(shore, webhook.url + "2", language="pt")
+    add(shore, webhook.url + "3", "Ann", language="en")
     shore.post("/messages/test")
-    assert {post["title"] for post in webhook.got(2)} == {"es", "pt"}
+    titles = {post["title"] for post in webhook.got(3)}
+    assert titles == {"Test notification", "Notificação de teste", "Notificación de prueba"}
 
 
 def test_a_secret_is_never_shown_again(start_shore, webhook, caplog):
