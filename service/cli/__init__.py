@@ -44,6 +44,7 @@ for _command in (
     setup_commands.devices,
     setup_commands.check,
     setup_commands.keygen,
+    shore_commands.account,
     shore_commands.password,
     shore_commands.token,
     backup_commands.backup,

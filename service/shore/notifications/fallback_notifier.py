@@ -27,7 +27,7 @@ class FallbackNotifier:
         self, config: ShoreConfig, database: ShoreDatabase, senders: Sequence[ChannelSender]
     ) -> None:
         self._config, self._database = config, database
-        self._senders = [sender for sender in senders if sender.channel.for_people]
+        self._senders = senders
         self._notified: dict[tuple[str, str], None] = {}  # in order, so that the oldest can go
         self._due_at: dict[str, float] = {}
 
@@ -58,7 +58,8 @@ class FallbackNotifier:
             unsaved=True,
         )
         for sender in self._senders:
-            sender.send_unsaved(notification, delay_s)
+            if sender.channel.for_people:
+                sender.send_unsaved(notification, delay_s)
 
     def _is_wanted(self, origin: str, alert: Alert, now: float) -> bool:
         if (origin, alert.alert_id) in self._notified:

@@ -31,6 +31,9 @@ class MqttChannel:
         digest = hmac.digest(key, settings.topic.encode(), "sha256").hex()
         self.connection = MqttConnection(url, settings, f"hydroseg{digest}"[:_LONGEST_CLIENT_ID])
 
+    def accepts(self, notification: Notification) -> bool:
+        return notification.kind in ("boat", "trouble", "back", "test")
+
     def send(self, batch: Sequence[Notification]) -> None:
         (item,) = batch
         name = "shore" if item.station is None else slug(item.station, item.replay)

@@ -45,8 +45,6 @@ class Notifier:
             return "like_rejected"
         if passage.ais and passage.ais.only_listed:
             return "listed_vessel"
-        if not self._channels:
-            return "no_channel"
         notification = Notification(
             kind="boat",
             station_id=station.id,
@@ -61,6 +59,8 @@ class Notifier:
             like_rejected=like_rejected,
             ais=passage.ais.summary() if passage.ais else None,
         )
+        if not any(channel.accepts(notification) for channel in self._channels):
+            return "no_channel"
         if now - known_at >= STALE_S:  # more late alerts may follow, for the same summary
             wait_s = self._settings.backlog_s
             self.enqueue(db, notification, now, "late", now + wait_s)
@@ -97,7 +97,7 @@ class Notifier:
             path=f"/stations/{station.id}",
         )
         for channel in self._channels:
-            if channel.for_people:
+            if channel.for_people and channel.accepts(notification):
                 outbox.enqueue(db, channel.id, notification, now, "outage", due_at)
 
     def notify_test(self, db: Connection, now: float) -> None:
@@ -116,6 +116,8 @@ class Notifier:
         due_at: float = 0.0,
     ) -> None:
         for channel in self._channels:
+            if not channel.accepts(notification):
+                continue
             delay = (hold, due_at) if hold and channel.for_people else (None, now)
             outbox.enqueue(db, channel.id, notification, now, *delay)
 

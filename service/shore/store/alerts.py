@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from hydroseg.protocols import Alert, is_clip_name
 
-from . import alert_ais, row_checks
+from . import alert_ais, alert_history, row_checks
 from .stations import Station
 
 Verdict = Literal["boat", "no_boat", "unsure"]
@@ -51,6 +51,7 @@ class StoredAlert:
     """The preview's id in `sounds`, once it has arrived. `clip` is the same for the whole clip."""
     clip: int | None
     message: Alert
+    history: alert_history.AlertHistory
     ais: alert_ais.AisPicture | None = None
 
     @property
@@ -78,18 +79,19 @@ class AlertFilter:
 
 def _from_row(db: Connection, row: Row) -> StoredAlert:
     try:
-        return _parse(dict(row))
+        return _parse(db, dict(row))
     except ValueError:
-        return _parse(row_checks.readable(db, "alerts", row))
+        return _parse(db, row_checks.readable(db, "alerts", row))
 
 
-def _parse(fields: row_checks.Values) -> StoredAlert:
+def _parse(db: Connection, fields: row_checks.Values) -> StoredAlert:
     del fields["source"], fields["last_fingerprint"]
     fields["message"] = Alert.model_validate_json(fields.pop("body"))
     fields["ais"] = alert_ais.parse(fields["ais"])
     for flag in ("like_rejected", "no_preview", "no_clip", "clip_wanted"):
         fields[flag] = bool(fields[flag])
-    return StoredAlert(**fields)
+    judgement = fields["verdict"], fields["note"], fields["judged_at"]
+    return StoredAlert(**fields, history=alert_history.get(db, fields["id"], *judgement))
 
 
 def get(db: Connection, alert_id: str) -> StoredAlert | None:

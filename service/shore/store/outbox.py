@@ -30,7 +30,7 @@ class Notification(BaseModel):
 
     model_config = ConfigDict(extra="forbid")  # an unknown name is a damaged one
 
-    kind: Literal["boat", "trouble", "back", "test", "outage"]
+    kind: Literal["boat", "trouble", "back", "test", "outage", "going"]
     station_id: int | None = None
     station: str | None = None
     """None if it is about the shore itself."""

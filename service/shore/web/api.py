@@ -8,9 +8,10 @@ from fastapi.responses import JSONResponse
 
 from ..local_time import utc_text
 from ..store import alerts, similar_alerts, stations
-from . import actions
+from . import actions, team
 from .alert_query import FilterArg, cursor
 from .boat_trend import boat_trend
+from .current_user import UserArg
 from .vessel_routes import describe_vessels
 from .web_context import AlertArg, ContextArg, StationArg, WebContext
 
@@ -37,6 +38,7 @@ def describe_alert(passage: alerts.StoredAlert) -> Json:
         "spectrogram": sound and f"{passage.path}/{sound}.png",
         "whole_clip": f"{passage.path}/clip.flac" if passage.clip else None,
         "whole_clip_wanted": passage.clip_wanted,
+        **team.describe_history(passage),
     }
 
 
@@ -57,6 +59,7 @@ def _describe_station(ctx: WebContext, station: stations.Station, now: float) ->
         "longitude": status and status.longitude,
         "muted_until": utc_text(station.muted_until if station.muted_until > now else None),
         "retired": station.retired,
+        "muted_by": team.muted_by(ctx, station, now),
     }
 
 
@@ -66,10 +69,15 @@ def list_stations(ctx: ContextArg) -> Response:
 
 
 @router.post("/stations/{station_id}/mute")
-def mute(ctx: ContextArg, station: StationArg, body: actions.Mute) -> Response:
-    actions.mute(ctx, station, body)
+def mute(ctx: ContextArg, station: StationArg, body: actions.Mute, user: UserArg) -> Response:
+    actions.mute(ctx, station, body, user.name)
     muted = next(each for each in ctx.stations() if each.id == station.id)
     return JSONResponse(_describe_station(ctx, muted, time.time()))
+
+
+@router.get("/stations/{station_id}/mutes")
+def list_mutes(ctx: ContextArg, station: StationArg) -> Response:
+    return JSONResponse(team.describe_mutes(ctx, station))
 
 
 @router.get("/stations/{station_id}/site")
@@ -102,9 +110,19 @@ def one_alert(passage: AlertArg) -> Response:
 
 @router.post("/alerts/{alert_id}/verdict")
 def judge(
-    ctx: ContextArg, passage: AlertArg, judgement: actions.Judgement, later: BackgroundTasks
+    ctx: ContextArg,
+    passage: AlertArg,
+    judgement: actions.Judgement,
+    later: BackgroundTasks,
+    user: UserArg,
 ) -> Response:
-    actions.judge(ctx, passage, judgement, later)
+    actions.judge(ctx, passage, judgement, later, user.name)
+    return _reload_alert(ctx, passage, 200)
+
+
+@router.post("/alerts/{alert_id}/going")
+def set_going(ctx: ContextArg, passage: AlertArg, body: actions.Going, user: UserArg) -> Response:
+    actions.set_going(ctx, passage, body, user.name)
     return _reload_alert(ctx, passage, 200)
 
 

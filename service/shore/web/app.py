@@ -14,6 +14,7 @@ from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from ...errors import UsageError
 from ..notifications.problem_wording import shore_problem
 from ..store.shore_database import WriteFailed
 from ..translation import _, load_languages, with_original
@@ -23,11 +24,13 @@ from .boat_trend import boat_trend
 from .language_choice import LanguageChoice
 from .login_sessions import LoginSessions, LoginThrottle
 from .pages import (
+    accounts_page,
     alert_pages,
     login_page,
     map_page,
     notifications_page,
     patrol_page,
+    recipient_routes,
     station_pages,
 )
 from .rendering import STATIC, compile_templates, render
@@ -37,17 +40,23 @@ _log = logging.getLogger(__name__)
 _STATIC_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _COMPRESSED = (".mp3", ".flac", ".png", ".zip")
 router = APIRouter()
-_PAGES = (alert_pages, station_pages, patrol_page, notifications_page, login_page, map_page)
+_PAGES = (
+    alert_pages,
+    station_pages,
+    patrol_page,
+    notifications_page,
+    login_page,
+    map_page,
+    accounts_page,
+    recipient_routes,
+)
 ROUTERS = (router, *(part.router for part in (api, exports, media_routes, vessel_routes, *_PAGES)))
 
 
 def make_app(ctx: WebContext) -> ASGIApp:
     app = FastAPI(openapi_url=None)  # its documentation pages load scripts from the internet
-    password_hash = ctx.config.access.password_hash
-    sessions = (
-        LoginSessions(ctx.database, password_hash.get_secret_value()) if password_hash else None
-    )
-    if sessions is None:
+    sessions = LoginSessions(ctx.database, ctx.config)
+    if not sessions.is_required():
         _log.warning(
             "the web pages have no password. Anyone who can reach them, also through a proxy or a "
             "tunnel, can read the alerts and mute the stations. Set one with `hydroseg password`"
@@ -55,7 +64,13 @@ def make_app(ctx: WebContext) -> ASGIApp:
     app.state.ctx, app.state.sessions, app.state.throttle = ctx, sessions, LoginThrottle()
     for each in ROUTERS:
         app.include_router(each)
-    for kind in (HTTPException, RequestValidationError, WriteFailed, sqlite3.DatabaseError):
+    for kind in (
+        HTTPException,
+        RequestValidationError,
+        UsageError,
+        WriteFailed,
+        sqlite3.DatabaseError,
+    ):
         app.add_exception_handler(kind, _error_response)
     app.add_exception_handler(Exception, _unexpected_error_response)
     compile_templates()
@@ -81,6 +96,8 @@ def _error_response(request: Request, error: Exception) -> Response:
         first = error.errors()[0]
         status, text = 422, f"{'.'.join(map(str, first['loc'][1:])) or 'The body'}: {first['msg']}"
         text = with_original(_("The request has a value that is not valid."), text)
+    elif isinstance(error, UsageError):
+        status, text = 422, str(error)
     elif isinstance(error, WriteFailed):
         cause = shore_problem("store", str(error))
         status, text = 507, _("That was not saved: %(cause)s.") % {"cause": cause}

@@ -16,12 +16,14 @@ from ..store import alert_sounds, alerts, patrol_statistics, segments_and_gaps
 from .alert_query import FilterArg
 from .api import describe_alert
 from .pages.patrol_page import PatrolViewArg
+from .team import describe_mutes
 from .web_context import ContextArg, StationArg, WebContext
 
 _ALERT_COLUMNS = (
     *("alert_id", "station", "source", "local_time", "time", "duration_s", "verdict", "note"),
     *("verdict_time", "like_rejected", "score", "reason", "received_time", "paging"),
     "behaviour",
+    *("authorised", "verdict_author", "note_author", "history"),
 )
 _TALLY_COLUMNS = (
     *("hours_listened", "boats", "confirmed", "unjudged_or_unsure", "false_alerts"),
@@ -71,6 +73,12 @@ def segments_table(ctx: ContextArg, station: StationArg, wanted: FilterArg) -> R
     return _download("segments.csv", chunks())
 
 
+@router.get("/stations/{station_id}/mutes.csv")
+def mutes_table(ctx: ContextArg, station: StationArg) -> Response:
+    columns = ("time", "author", "muted_until")
+    return _download("mutes.csv", _table(columns, describe_mutes(ctx, station)))
+
+
 @router.get("/judged.zip")
 def judged_sounds(ctx: ContextArg, wanted: FilterArg) -> Response:
     judged = replace(wanted, verdict="any") if wanted.verdict in (None, "none") else wanted
@@ -83,7 +91,9 @@ def _passages(ctx: WebContext, wanted: alerts.AlertFilter) -> Iterator[alerts.St
 
 
 def _alert_row(ctx: WebContext, passage: alerts.StoredAlert) -> dict[str, Any]:
-    return describe_alert(passage) | {
+    fields = describe_alert(passage)
+    return fields | {
+        "history": json.dumps(fields["history"], ensure_ascii=False),
         "local_time": ctx.local.aware(passage.start_at).isoformat(" ", "seconds"),
         "duration_s": passage.end_at and round(passage.end_at - passage.start_at, 1),
     }

@@ -18,6 +18,7 @@ from ..translation import N_, _, current_language, format_number, language_names
 from ..units import distance, speed
 from .boat_trend import boat_trend
 from .map_layers import has_map
+from .team import GOING_SHOWN_S
 from .web_context import WebContext
 
 STATIC = Path(__file__).with_name("static")
@@ -86,7 +87,8 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
             "known": known,
             "user": request.state.user,
             "has_map": known and has_map(ctx.config, ctx.database),
-            "has_password": ctx.config.access.password_hash is not None,
+            "has_password": request.state.needs_login,
+            "going_shown_s": GOING_SHOWN_S,
             "here": request.url.path + (f"?{query}" if query else ""),
             "problems": ctx.health.problems() if known else {},
             "to_review": "99+" if to_review == _MOST_COUNTED else to_review,

@@ -10,6 +10,7 @@ from ...store import alerts, outbox, stations
 from ...translation import _
 from .. import actions
 from ..alert_query import FilterArg, cursor
+from ..current_user import UserArg
 from ..rendering import render
 from ..web_context import AlertArg, ContextArg, Form, WebContext
 from .login_page import safe_redirect_path
@@ -59,17 +60,27 @@ def alert_page(request: Request, ctx: ContextArg, passage: AlertArg) -> Response
 
 
 @router.post("/alerts/{alert_id}/verdict")
-def judge(ctx: ContextArg, passage: AlertArg, form: Form, later: BackgroundTasks) -> Response:
+def judge(
+    ctx: ContextArg, passage: AlertArg, form: Form, later: BackgroundTasks, user: UserArg
+) -> Response:
     verdict = form.get("verdict", passage.verdict) or None
     note = form["note"].replace("\r\n", "\n") if "note" in form else None
     try:
-        judgement = actions.Judgement.model_validate({"verdict": verdict, "note": note})
+        judgement = actions.Judgement.model_validate(
+            {"verdict": verdict, "note": note, "authorised": form.get("authorised")}
+        )
     except ValidationError:
         text = _(
             "A verdict is boat, no_boat or unsure, and a note has %(most)s characters at most."
         )
         raise HTTPException(422, text % {"most": actions.LONGEST_NOTE}) from None
-    actions.judge(ctx, passage, judgement, later)
+    actions.judge(ctx, passage, judgement, later, user.name)
+    return _back(form, passage)
+
+
+@router.post("/alerts/{alert_id}/going")
+def set_going(ctx: ContextArg, passage: AlertArg, form: Form, user: UserArg) -> Response:
+    actions.set_going(ctx, passage, actions.Going(going=form.get("going") != "false"), user.name)
     return _back(form, passage)
 
 

@@ -8,6 +8,7 @@ from hydroseg.protocols import is_loopback
 from .. import actions
 from ..rendering import render
 from ..web_context import ContextArg
+from .recipient_routes import recipient_values
 
 router = APIRouter()
 
@@ -21,6 +22,7 @@ def channels(request: Request, ctx: ContextArg) -> Response:
         paging=ctx.config.paging,
         links_are_local=not ctx.config.public_url and is_loopback(ctx.config.web),
         stations=ctx.stations(),
+        **recipient_values(ctx),
     )
 
 

@@ -8,11 +8,12 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import ValidationError
 
-from ...store import alerts, listening_time
+from ...store import alerts, listening_time, mute_history
 from ...store.stations import State, Station
 from ...translation import _
-from .. import actions
+from .. import actions, team
 from ..alert_query import parse_day
+from ..current_user import ManagerArg, UserArg
 from ..rendering import render
 from ..web_context import ContextArg, Form, StationArg, WebContext
 from . import day_chart
@@ -57,6 +58,7 @@ def overview(request: Request, ctx: ContextArg) -> Response:
     summaries = [_summarize(ctx, station, now) for station in every if not station.retired]
     summaries.sort(key=lambda summary: _URGENCY.index(summary.display))
     with ctx.database.reading() as db:
+        answered = team.being_answered(db, now)
         charts = {
             station.id: day_chart.by_slot(db, station.id, *_last_day(ctx, station, now))
             for station in (summary.station for summary in summaries)
@@ -66,6 +68,7 @@ def overview(request: Request, ctx: ContextArg) -> Response:
         "stations.html",
         summaries=summaries,
         charts=charts,
+        answered=answered,
         retired=[station for station in every if station.retired],
         accepting=ctx.intake.accepting,
         has_channels=bool(ctx.senders),
@@ -81,6 +84,7 @@ def station_page(request: Request, ctx: ContextArg, station: StationArg, day: st
         since, until = local.midnight(chosen), local.midnight(chosen + timedelta(1))
     with ctx.database.reading() as db:
         chart = day_chart.by_segment(db, station.id, since, until, local)
+        mutes = mute_history.newest(db, station.id, 20)
         latest = alerts.newest(
             db, alerts.AlertFilter([station.id], until=until if day else None), 4
         )
@@ -91,6 +95,7 @@ def station_page(request: Request, ctx: ContextArg, station: StationArg, day: st
         summary=_summarize(ctx, station, now),
         chart=chart,
         chosen=chosen,
+        mutes=mutes,
         earlier=first - timedelta(1) if chosen else first,
         later=first + timedelta(1) if first + timedelta(1) < local.at(now).date() else None,
         passages=add_shown_alerts(request, ctx, latest),
@@ -98,15 +103,15 @@ def station_page(request: Request, ctx: ContextArg, station: StationArg, day: st
 
 
 @router.post("/stations/{station_id}/mute")
-def mute(ctx: ContextArg, station: StationArg, form: Form) -> Response:
+def mute(ctx: ContextArg, station: StationArg, form: Form, user: UserArg) -> Response:
     try:
-        actions.mute(ctx, station, actions.Mute.model_validate(form))
+        actions.mute(ctx, station, actions.Mute.model_validate(form), user.name)
     except ValidationError:
         raise HTTPException(422, _("A mute lasts from 0 to 168 hours.")) from None
     return RedirectResponse(f"/stations/{station.id}", 303)
 
 
 @router.post("/stations/{station_id}/retire")
-def retire(ctx: ContextArg, station: StationArg) -> Response:
+def retire(ctx: ContextArg, manager: ManagerArg, station: StationArg) -> Response:
     actions.retire(ctx, station)
     return RedirectResponse(f"/stations/{station.id}", 303)

@@ -115,6 +115,7 @@ async function send(form, body) {
   }
   const note = form.elements.note;
   if (note && body.get("note") === note.value) note.defaultValue = note.value;
+  if ("resets" in form.dataset) form.reset(); // so that no secret stays on the screen
   toast(form.dataset.done ?? texts.saved);
   await refresh().catch(() => {});
 }

@@ -23,7 +23,7 @@ class Harbour(StoreHarness):
     """Times are seconds after T."""
 
     def __init__(self, folder):
-        super().__init__(folder, [SimpleNamespace(id="phone", for_people=True)])
+        super().__init__(folder, [SimpleNamespace(id="phone", for_people=True, accepts=bool)])
         self.ais = None
         self.restart()
         self.save(status(**HERE), now=T)

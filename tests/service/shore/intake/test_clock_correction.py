@@ -15,7 +15,7 @@ ERRORS = [-YEARS, -3 * HOUR, -1200, 1200, 3 * HOUR, YEARS]
 @pytest.fixture
 def store(tmp_path):
     with closing(
-        StoreHarness(tmp_path, [types.SimpleNamespace(id="phone", for_people=True)])
+        StoreHarness(tmp_path, [types.SimpleNamespace(id="phone", for_people=True, accepts=bool)])
     ) as store:
         yield store
 

@@ -14,7 +14,10 @@ from hydroseg.service.shore.web import actions
 from support.shore import StoreHarness, segment, status, utc
 
 BEGAN, WAIT_S = 1_777_615_200.0, 6 * 3600  # 06:00:00
-CHANNELS = [types.SimpleNamespace(id=name, for_people=name == "phone") for name in ("phone", "bus")]
+CHANNELS = [
+    types.SimpleNamespace(id=name, for_people=name == "phone", accepts=bool)
+    for name in ("phone", "bus")
+]
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from hydroseg.service.shore.notifications.station_monitor import StationMonitor
 from hydroseg.service.shore.store import outbox, stations
 from support.shore import StoreHarness, status
 
-CHANNEL = types.SimpleNamespace(id="phone", for_people=True)
+CHANNEL = types.SimpleNamespace(id="phone", for_people=True, accepts=bool)
 OK, SILENT, DEAF = {}, None, {"problems": {"dead_input": "the input is constant"}}
 CLIPS = {"problems": {"clipping": "the input clips"}}
 

@@ -14,7 +14,7 @@ from support.shore import StoreHarness, alert, status
 
 @pytest.fixture
 def store(tmp_path):
-    channel = types.SimpleNamespace(id="phone", for_people=True)
+    channel = types.SimpleNamespace(id="phone", for_people=True, accepts=bool)
     with closing(StoreHarness(tmp_path, [channel], paging={"trouble_after_s": 0})) as store:
         yield store
 

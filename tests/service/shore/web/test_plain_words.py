@@ -57,7 +57,7 @@ def test_boats_that_stayed_are_counted_apart_and_boats_a_day_is_of_all_stations(
     assert "Stayed in the area: 3" in text and "<dt>Boats a day</dt><dd>3.5</dd>" in text
     assert "Stayed in the area: 2" in shore.get("/patrol?station=1").text
     assert "engine power changed" in shore.get("/alerts/reef-manoeuvred").text
-    assert shore.get("/export/alerts.csv").text.count(",manoeuvred\r\n") == 2
+    assert shore.get("/export/alerts.csv").text.count(",manoeuvred,") == 2
 
 
 def counted(boats_at, days=28, listened_s=lambda hour: 3600):
