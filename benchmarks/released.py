@@ -1,4 +1,4 @@
-"""Unpack the first release, so that one run can measure both it and the current code."""
+"""Unpack a release, so that one run can measure both it and the current code."""
 
 import io
 import os
@@ -14,16 +14,16 @@ COMMIT = "90253ab"
 
 
 @contextmanager
-def released():
+def released(commit=COMMIT):
     """Yield the environment in which the `hydroseg` command, or Python, runs the released code.
 
     The interpreter and the libraries stay the same. Its first run compiles, so do not time that.
     """
     archive = subprocess.run(
-        ["git", "-C", ROOT, "archive", COMMIT, "dsp", "protocols", "service"], capture_output=True
+        ["git", "-C", ROOT, "archive", commit, "dsp", "protocols", "service"], capture_output=True
     )
     if archive.returncode:
-        raise SystemExit(f"this benchmark needs a git clone that has commit {COMMIT}")
+        raise SystemExit(f"this benchmark needs a git clone that has commit {commit}")
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder, "hydroseg")
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:

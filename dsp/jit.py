@@ -17,7 +17,8 @@ Samples = NDArray[np.float32]
 Indices = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_PUBLIC_OPTIONS = ("nogil", "error_model", "fastmath", "inline")  # the others only save time
+_PUBLIC_OPTIONS = ("nogil", "error_model", "fastmath")  # the others only save time
+_TESTED_NUMBA = [(0, minor) for minor in range(60, 69)]
 _ordinary_cache_folders: set[str] = set()
 
 
@@ -64,12 +65,20 @@ def _warn_of_changed_numba() -> None:
     )
 
 
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    if numba.version_info.short in _TESTED_NUMBA:  # with another, a change could crash the process
+        from .kernel_compiler import KernelDispatcher
+
+        return KernelDispatcher(function, options)
+    return numba.njit(**options)(function)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         from .kernel_cache import KernelCache
 
-        dispatcher = numba.njit(**options)(function)
+        dispatcher = _dispatcher(function, options)
         with suppress(RuntimeError):  # no writable cache folder: then compile at every start
             KernelCache(function, _DIGEST).attach_to(dispatcher)
     except (ImportError, AttributeError, TypeError):
@@ -94,19 +103,9 @@ def leaf_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
-def inline_kernel(function: _Function) -> _Function:
-    """A step that is compiled as part of the kernel that calls it, which saves compiling twice."""
-    return _compile(function, inline="always")
-
-
 def fused_kernel(function: _Function) -> _Function:
     """Compile a recursion: a multiplication and an addition may fuse, but keep their order."""
     return _compile(function, _nrt=False, fastmath={"contract"})
-
-
-def inner_kernel(function: _Function) -> _Function:
-    """A leaf that only kernels may call. With no Python wrapper, it compiles twice as fast."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def summing_kernel(function: _Function) -> _Function:

@@ -29,7 +29,7 @@ for _method, _arguments in (
     (IndexDataCacheFile._dump, 2),
 ):
     inspect.signature(_method).bind(*range(_arguments))
-for _option in ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"):  # those that jit.py uses
+for _option in ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"):  # those that we use
     getattr(CPUTargetOptions, _option)
 
 

@@ -21,10 +21,11 @@ def sea_noise(seconds: float, rng: np.random.Generator, corner_hz: float = 1000)
 
 def engine(seconds: float, rng: np.random.Generator) -> Floats:
     """A motor boat: harmonics of 88 Hz over cavitation noise that beats at 11 Hz."""
-    phase = 2 * np.pi * np.arange(round(seconds * RATE)) / RATE
+    phase = 2 * np.pi * np.arange(RATE) / RATE  # every second is the same
     lines = sum(np.sin(88 * order * phase + order**2) / order**0.5 for order in range(1, 6))
-    sound: Floats = 0.9 * sea_noise(seconds, rng, 1500) * (1 + 0.2 * np.sin(11 * phase))
-    sound += 0.4 * lines
+    sound: Floats = 0.9 * sea_noise(seconds, rng, 1500)
+    sound *= np.resize(1 + 0.2 * np.sin(11 * phase), len(sound))
+    sound += np.resize(0.4 * lines, len(sound))
     return sound
 
 

@@ -75,7 +75,7 @@ def _stand_out(levels: Samples, peaks: Samples) -> None:
         levels[at] = np.float32(10 / np.log(10)) * np.log(levels[at] + np.float32(1e-4))
     for at in range(1, RHYTHMS - 1):
         # As many on each side, or a slope would pass for a peak.
-        reach = min(_REACH, max(at - 1, 1), RHYTHMS - 1 - at)
+        reach = min(min(_REACH, max(at - 1, 1)), RHYTHMS - 1 - at)
         around = np.float32(0)
         for away in range(min(2, reach), reach + 1):
             around += levels[np.uint64(at - away)] + levels[np.uint64(at + away)]

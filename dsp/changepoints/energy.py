@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike, NDArray
 
-from ..jit import Floats, inner_kernel, leaf_kernel, summing_kernel
+from ..jit import Floats, leaf_kernel, summing_kernel
 
 _READ_IN_PLACE = [np.dtype(name) for name in ("float64", "float32", "int16", "int32")]
 # 16 bytes for 128 samples is 6% of an int16 signal. Short signals can use finer blocks.
@@ -59,7 +59,7 @@ def index_signal(
     return samples, signal
 
 
-@inner_kernel
+@leaf_kernel
 def _floor(samples: NDArray[Any], quietest: int) -> float:
     """A floor that scales with the gain, from the smallest value in the signal's quietest part.
 
@@ -128,7 +128,7 @@ def _define_load(context: Any, address: Any, offset: Any, dtype: Any) -> Any:
 _load = intrinsic(_define_load)
 
 
-@inner_kernel
+@leaf_kernel
 def square(signal: Energy, position: int) -> float:
     """The square of one value, without the floor."""
     address, offset = signal.address, position * signal.stride
@@ -152,7 +152,7 @@ def _read_squares(signal: Energy, start: int, stop: int) -> float:
     return total + signal.floor * (stop - start)
 
 
-@inner_kernel
+@leaf_kernel
 def over_blocks(signal: Energy, first: int, last: int) -> float:
     """The sum of squares from the start of block `first` to that of `last`, floor included."""
     running, low, high = signal.running, np.uint64(first), np.uint64(last)
@@ -169,7 +169,7 @@ def between(signal: Energy, start: int, stop: int) -> float:
     return over_blocks(signal, start >> bits, stop >> bits)
 
 
-@inner_kernel
+@leaf_kernel
 def _between_any(signal: Energy, start: int, stop: int) -> float:
     bits = signal.block_bits
     first, last = (start + (1 << bits) - 1) >> bits, stop >> bits

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..jit import Floats, inline_kernel, inner_kernel, kernel
+from ..jit import Floats, leaf_kernel, kernel
 from .energy import Energy, between, index_signal
 from .posterior_bounds import Terms, corner, highest_bound_at, may_beat, terms_at
 
@@ -23,21 +23,20 @@ def log_posterior(y: ArrayLike) -> Floats:
     samples, signal = index_signal(y)
     if len(samples) < 2:
         raise ValueError(f"y is too short: a change needs 2 samples, and it has {len(samples)}")
-    curve = _curve(signal)
+    curve = np.full(signal.length, -np.inf)
+    fill_curve(signal, 1, curve[1:])
     curve -= curve.max()
     curve -= np.log(np.exp(curve).sum())
     return curve
 
 
-@kernel
-def _curve(signal: Energy) -> Floats:
-    curve = np.empty(signal.length)
-    curve[0] = -np.inf
-    for cut in range(1, signal.length):
+@leaf_kernel
+def fill_curve(signal: Energy, first: int, curve: Floats) -> None:
+    """The log posterior, up to a constant, of each cut from `first` on."""
+    for cut in range(first, first + len(curve)):
         left, right = between(signal, 0, cut), between(signal, cut, signal.length)
-        terms = terms_at(cut, 0, signal.length, 1.0, left, right)
-        curve[cut] = corner(terms, terms)
-    return curve
+        terms = terms_at(cut, 0, signal.length, signal.weight, left, right)
+        curve[cut - first] = corner(terms, terms)
 
 
 @kernel
@@ -83,7 +82,7 @@ def mode(signal: Energy, start: int, stop: int, first: int, last: int, step: int
     return best_at
 
 
-@inline_kernel
+@leaf_kernel
 def _where_to_divide(signal: Energy, low: Terms, high: Terms, step: int, best: float) -> int:
     """A cut inside a run, or -1 if none there can beat `best`."""
     middle, width, bits = (low.at + high.at) >> 1, high.at - low.at, signal.block_bits
@@ -96,7 +95,7 @@ def _where_to_divide(signal: Energy, low: Terms, high: Terms, step: int, best: f
     return middle >> bits << bits if width >= 2 << bits else middle  # sums to a block edge are free
 
 
-@inner_kernel
+@leaf_kernel
 def _push_run(runs: Floats, filled: int, low: Terms, high: Terms, step: int, best: float) -> int:
     """Store a run at index `filled`, unless it can't beat `best`. Returns the new count."""
     if not may_beat(low, high, step, best):
@@ -106,16 +105,16 @@ def _push_run(runs: Floats, filled: int, low: Terms, high: Terms, step: int, bes
     return filled + 1
 
 
-@inner_kernel
+@leaf_kernel
 def _put(row: Floats, terms: Terms) -> None:
     row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = terms
 
 
-@inner_kernel
+@leaf_kernel
 def _get(runs: Floats, slot: int) -> tuple[Terms, Terms]:
     return _terms(runs[np.uint64(slot), 0]), _terms(runs[np.uint64(slot), 1])
 
 
-@inner_kernel
+@leaf_kernel
 def _terms(row: Floats) -> Terms:
     return Terms(int(row[0]), row[1], row[2], row[3], row[4], row[5], row[6], row[7])

@@ -8,7 +8,7 @@ counts at one end with the energies at the other.
 import math
 from typing import NamedTuple
 
-from ..jit import fused_kernel, inner_kernel
+from ..jit import fused_kernel, leaf_kernel
 from .energy import Energy, between, square
 
 _STIRLING_FROM = 32.0
@@ -28,7 +28,7 @@ class Terms(NamedTuple):
     log_right: float
 
 
-@inner_kernel
+@leaf_kernel
 def _log_gamma(x: float) -> float:
     if x < _STIRLING_FROM:
         return math.lgamma(x)
@@ -37,7 +37,7 @@ def _log_gamma(x: float) -> float:
     return (x - 0.5) * math.log(x) - x + _HALF_LOG_2PI + series
 
 
-@inner_kernel
+@leaf_kernel
 def terms_at(at: int, start: int, stop: int, weight: float, left: float, right: float) -> Terms:
     """The terms of the cut `at` in [start, stop), with these energies on its two sides."""
     half0, half1 = (at - start) * weight / 2, (stop - at) * weight / 2
@@ -45,13 +45,13 @@ def terms_at(at: int, start: int, stop: int, weight: float, left: float, right: 
     return Terms(at, half0, half1, gammas, left, right, math.log(left), math.log(right))
 
 
-@inner_kernel
+@leaf_kernel
 def corner(counts: Terms, energies: Terms) -> float:
     """The log posterior with one cut's counts and another's energies."""
     return counts.gammas - counts.half0 * energies.log_left - counts.half1 * energies.log_right
 
 
-@inner_kernel
+@leaf_kernel
 def may_beat(low: Terms, high: Terms, step: int, best: float) -> bool:
     """Whether there is a cut between two others, and the corners allow it to beat `best`."""
     return (high.at - low.at > step) & (max(corner(low, high), corner(high, low)) > best)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inner_kernel, kernel
+from ..jit import leaf_kernel, kernel
 from .gamma_tails import mass_below_peak
 
 # Gauss-Legendre on [0, 1], squared: that smooths the square-root edge at a panel's start.
@@ -30,14 +30,14 @@ class _Split(NamedTuple):
     power: float  # k
 
 
-@inner_kernel
+@leaf_kernel
 def _split(n0: float, n1: float, sum0: float, sum1: float, sharpness: float) -> _Split:
     share0, share1 = max(sum0 / (sum0 + sum1), 1e-300), max(sum1 / (sum0 + sum1), 1e-300)
     extra = 1.0 if sharpness == 0 else 0.0
     return _Split(n0, n1, share0, share1, sharpness, (n1 + extra) / 2, (n0 + n1 + 1 + extra) / 2)
 
 
-@inner_kernel
+@leaf_kernel
 def _logs(split: _Split, d: float) -> tuple[float, float]:
     """g(d) and the log marginal of d, each minus its value at d = 0."""
     if abs(d) < 0.5:
@@ -51,7 +51,7 @@ def _logs(split: _Split, d: float) -> tuple[float, float]:
     return prior - split.slope * d - split.power * log_q, marginal
 
 
-@inner_kernel
+@leaf_kernel
 def _peak(split: _Split) -> float:
     """Where g is highest. It is 0 if the peak is at the prior's corner."""
     pull = split.power * split.share1 - split.slope
@@ -61,7 +61,7 @@ def _peak(split: _Split) -> float:
     return math.log(split.share1 / split.share0) - math.log(share / (1 - share))
 
 
-@inner_kernel
+@leaf_kernel
 def _panel(split: _Split, edge: float, far: float, offset: float) -> tuple[float, float]:
     """The posterior mass between two values of d, and the part of it that counts as evidence."""
     mass = evidence = 0.0

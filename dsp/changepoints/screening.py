@@ -2,7 +2,7 @@
 
 import math
 
-from ..jit import inner_kernel, leaf_kernel
+from ..jit import leaf_kernel
 from .cut_rule import CutRule
 from .energy import Energy, between, over_blocks
 
@@ -26,7 +26,7 @@ def has_excess(signal: Energy, rule: CutRule, start: int, stop: int) -> bool:
     return False
 
 
-@inner_kernel
+@leaf_kernel
 def _promising(signal: Energy, rule: CutRule, start: int, stop: int, needed: float) -> bool:
     """Whether a cut on a coarse grid comes near to passing."""
     bits = signal.block_bits
@@ -52,7 +52,7 @@ def _promising(signal: Energy, rule: CutRule, start: int, stop: int, needed: flo
     return False
 
 
-@inner_kernel
+@leaf_kernel
 def _skip_even_intervals(
     signal: Energy, rule: CutRule, low: int, stop: int, span: int, needed: float
 ) -> int:

@@ -8,7 +8,7 @@ half-overlapping intervals of half the length, a quarter, and so on.
 import math
 from typing import NamedTuple
 
-from ..jit import inline_kernel, inner_kernel, kernel
+from ..jit import leaf_kernel, kernel
 from .cut_rule import CutRule, accepted_mode, passes
 from .energy import Energy, between
 from .screening import has_excess, next_promising
@@ -55,10 +55,13 @@ def search_up_to(signal: Energy, rule: CutRule, limit: int) -> list[int]:
         while changed:  # cuts stop moving after some rounds, so this always ends
             edges, changed = _refine(signal, rule, edges, rounds < _MAX_ROUNDS)
             rounds += 1
-    return [edge.at for edge in edges]
+    positions = [0]
+    for number in range(1, len(edges)):
+        positions.append(edges[number].at)
+    return positions
 
 
-@inline_kernel
+@kernel
 def _divide(signal: Energy, rule: CutRule, edges: list[_Edge], limit: int) -> list[_Edge]:
     """Add the cuts found in each segment that has not been searched.
 
@@ -91,7 +94,7 @@ def _divide(signal: Energy, rule: CutRule, edges: list[_Edge], limit: int) -> li
     return found
 
 
-@inner_kernel
+@leaf_kernel
 def _first_stretch(signal: Energy, rule: CutRule, start: int, end: _Edge) -> _Stretch:
     """A segment, with a span that covers it."""
     span = 2 << signal.block_bits
@@ -102,7 +105,7 @@ def _first_stretch(signal: Energy, rule: CutRule, start: int, end: _Edge) -> _St
     return _Stretch(_Edge(end.at, end.mode_start, end.mode_stop, start), span, as_a_whole)
 
 
-@inline_kernel
+@kernel
 def _cut_in_intervals(signal: Energy, rule: CutRule, start: int, stop: int, span: int) -> _Edge:
     """The first change that a half-overlapping interval of `span` shows."""
     cut, low, high = _Edge(-1, -1, -1, -1), start, start
@@ -114,14 +117,14 @@ def _cut_in_intervals(signal: Energy, rule: CutRule, start: int, stop: int, span
     return cut
 
 
-@inline_kernel
+@kernel
 def _find_mode(signal: Energy, rule: CutRule, start: int, stop: int) -> _Edge:
     """The mode of [start, stop). Its `at` is -1 unless it is a change."""
     tries = _TRIES_PAST_CLICKS if rule.sharpness > 0 else 1
     return _Edge(accepted_mode(signal, rule, start, stop, tries), start, stop, -1)
 
 
-@inline_kernel
+@kernel
 def _refine(
     signal: Energy, rule: CutRule, edges: list[_Edge], move: bool
 ) -> tuple[list[_Edge], bool]:
@@ -148,7 +151,7 @@ def _refine(
     return kept, moved or len(kept) < len(edges)
 
 
-@inline_kernel
+@kernel
 def _one_cut_enough(
     signal: Energy, rule: CutRule, start: int, first: int, second: int, stop: int
 ) -> bool:
@@ -163,7 +166,7 @@ def _one_cut_enough(
     return _cost(signal, start, single) + _cost(signal, single, stop) < pair - math.log(rule.alpha)
 
 
-@inner_kernel
+@leaf_kernel
 def _cost(signal: Energy, start: int, stop: int) -> float:
     """Minus the log likelihood of a segment, up to a constant."""
     variance = between(signal, start, stop) / (stop - start)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Floats, Indices, Samples, fused_kernel, inner_kernel, leaf_kernel, summing_kernel
+from ..jit import Floats, Indices, Samples, fused_kernel, leaf_kernel, summing_kernel
 from .ticks import FRAME, FRAME_RATE, INVALID, RATE, SILENT, SOUND
 
 SILENT_RUN = RATE // 10  # equal samples in a row; very quiet 16-bit audio has shorter runs
@@ -25,7 +25,7 @@ def butterworth(cutoff_hz: float, highpass: bool) -> Floats:
     return np.array(rows)
 
 
-@inner_kernel
+@leaf_kernel
 def _largest(audio: Samples, start: int, stop: int) -> np.float32:
     """The largest magnitude, or NaN. Magnitudes sort as their bits do, and integers vectorise."""
     largest = np.int32(0)

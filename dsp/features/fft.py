@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..jit import Samples, inline_kernel, inner_kernel, leaf_kernel
+from ..jit import Samples, leaf_kernel
 from .simd import LANES, gather, load, scale_parts, square_parts, store
 from .ticks import SLICE
 
@@ -47,7 +47,7 @@ def squared_spectra(audio: Samples, window: Samples, rows: Samples, squares: Sam
         store(squares, index, square_parts(bins))
 
 
-@inner_kernel
+@leaf_kernel
 def _transform(rows: Samples) -> None:
     """Each pass turns every transform of `size` into `radix` transforms of `step`."""
     size = BINS
@@ -64,14 +64,14 @@ def _transform(rows: Samples) -> None:
         size = step
 
 
-@inline_kernel
+@leaf_kernel
 def _two(rows: Samples, at: int, step: int, turn: int) -> None:
     first, second = load(rows, at), load(rows, at + step)
     store(rows, at, first + second)
     store(rows, at + step, (first - second) * _TURNS[turn])
 
 
-@inline_kernel
+@leaf_kernel
 def _three(rows: Samples, at: int, step: int, turn: int) -> None:
     first, second, third = load(rows, at), load(rows, at + step), load(rows, at + 2 * step)
     even, odd = first - (second + third) * _HALF, (second - third) * _BACK_THIRD
@@ -80,7 +80,7 @@ def _three(rows: Samples, at: int, step: int, turn: int) -> None:
     store(rows, at + 2 * step, (even - odd) * _TURNS[2 * turn])
 
 
-@inline_kernel
+@leaf_kernel
 def _five(rows: Samples, at: int, step: int, turn: int) -> None:
     first, second, third = load(rows, at), load(rows, at + step), load(rows, at + 2 * step)
     fourth, fifth = load(rows, at + 3 * step), load(rows, at + 4 * step)

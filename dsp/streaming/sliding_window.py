@@ -9,7 +9,7 @@ import numpy as np
 from ..changepoints.cut_rule import CutRule
 from ..changepoints.e_values import to_sharpness
 from ..changepoints.energy import index_signal
-from ..changepoints.posterior import mode
+from ..changepoints.posterior import fill_curve
 from ..changepoints.segmentation import default_alpha, edge_evidence, find_edges
 from ..features.ticks import FRAME, FRAME_RATE
 from ..jit import Floats, Samples
@@ -92,8 +92,9 @@ class SlidingWindow:
                 rms = self._rms[start - self._base : stop - self._base]
                 _samples, signal = index_signal(rms, FRAME)
                 low, high = max(first - start, shortest), min(last, stop - shortest) - start
-                cut = mode(signal, 0, signal.length, low, high, 1)
-                if cut >= 0:
+                if low <= high:
+                    fill_curve(signal, low, curve := np.empty(high - low + 1))
+                    cut = low + int(curve.argmax())
                     evidence = edge_evidence(signal, 0.0, [0, cut, signal.length])
                     return Cut(start + cut, float(evidence[0]))
         return None

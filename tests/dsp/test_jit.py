@@ -88,7 +88,7 @@ kernel_loading.load_kernels(None, None)"""
 def test_an_upgraded_callee_reaches_its_caller_and_our_old_entries_go(tmp_path, before):
     package = tmp_path / "kernels"
     (package / "inner").mkdir(parents=True)
-    for name in ("jit.py", "kernel_cache.py"):
+    for name in ("jit.py", "kernel_cache.py", "kernel_compiler.py"):
         shutil.copy(Path(dsp.__file__).with_name(name), package)
     (package / "caller.py").write_text(
         "from .inner.callee import value\nfrom .jit import kernel\n"
