@@ -12,6 +12,7 @@ from . import report  # noqa: E402 - NumPy must be imported after the variables 
 DEFAULT = [
     "accuracy",
     "speed",
+    "compilation",
     "power",
     "service",
     "archive",

@@ -19,7 +19,9 @@ def measure(env, cache, *words):
     command = [sys.executable, "-c", "from hydroseg.service.cli import main; main()", *words]
     env = os.environ | env | {"NUMBA_CACHE_DIR": cache}
     began = time.perf_counter()
-    process = subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"hydroseg {words[0]} failed")
@@ -43,7 +45,9 @@ def main():
                 cache, *words = jobs[job]
                 env = old if version == "fa42c02" else {}
                 found.append(measure(env, f"{folder}/{cache}-{version}-{turn}", *words))
-    medians = {key: list(map(statistics.median, zip(*found, strict=True))) for key, found in runs.items()}
+    medians = {
+        key: list(map(statistics.median, zip(*found, strict=True))) for key, found in runs.items()
+    }
     heading("job", "version", "seconds", "CPU seconds", "peak, MB")
     for key, values in medians.items():
         row(*key, *(f"{value:.1f}" for value in values))

@@ -8,7 +8,7 @@ optimised once, as a part of the kernel that Python calls.
 import gc
 import operator
 from collections.abc import Callable
-from types import FunctionType, SimpleNamespace
+from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -17,9 +17,6 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
-
-# They serve comprehensions and expressions of whole arrays, which kernels therefore do without.
-_SKIPPED_PASSES = ("InlineClosureLikes", "NopythonRewrites", "InlineOverloads")
 
 
 class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -70,7 +67,10 @@ class _EntryCompiler(Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [p for p in pipeline.passes if p[0].__name__ not in _SKIPPED_PASSES]
+        unneeded = ["NopythonRewrites"]  # it fuses expressions of whole arrays
+        if not any(isinstance(each, CodeType) for each in self.state.func_id.code.co_consts):
+            unneeded.append("InlineClosureLikes")
+        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in unneeded]
         return [pipeline]
 
     def compile_extra(self, function: FunctionType) -> Any:

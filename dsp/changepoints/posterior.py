@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..jit import Floats, leaf_kernel, kernel
+from ..jit import Floats, kernel, leaf_kernel
 from .energy import Energy, between, index_signal
 from .posterior_bounds import Terms, corner, highest_bound_at, may_beat, terms_at
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import leaf_kernel, kernel
+from ..jit import kernel, leaf_kernel
 from .gamma_tails import mass_below_peak
 
 # Gauss-Legendre on [0, 1], squared: that smooths the square-root edge at a panel's start.

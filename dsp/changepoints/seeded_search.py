@@ -8,7 +8,7 @@ half-overlapping intervals of half the length, a quarter, and so on.
 import math
 from typing import NamedTuple
 
-from ..jit import leaf_kernel, kernel
+from ..jit import kernel, leaf_kernel
 from .cut_rule import CutRule, accepted_mode, passes
 from .energy import Energy, between
 from .screening import has_excess, next_promising
@@ -55,10 +55,7 @@ def search_up_to(signal: Energy, rule: CutRule, limit: int) -> list[int]:
         while changed:  # cuts stop moving after some rounds, so this always ends
             edges, changed = _refine(signal, rule, edges, rounds < _MAX_ROUNDS)
             rounds += 1
-    positions = [0]
-    for number in range(1, len(edges)):
-        positions.append(edges[number].at)
-    return positions
+    return [edge.at for edge in edges]
 
 
 @kernel
