@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from ..receiving.notice import SEQ_REUSED, Notify
-from ..receiving.station_clock import StationClock
+from ..receiving.station_clock import StationClock, real_time_position_s
 from ..wire.messages import Alert, Envelope, Interval, MalformedMessage, Status, is_from_run, parse
 from ..wire.run_history import last_shared_seq, run_ids
 from ..wire.seq_ranges import highest, last_stable_seq
@@ -23,7 +23,7 @@ class JournalTracker:
 
     def handle_hello(self, hello: Hello, notify: Notify) -> None:
         """Detect a restart, after which the `seq` of events that the station lost may be reused."""
-        self._clock.update(hello.stream, hello.time)
+        self._clock.update(hello.stream, hello.time, hello.position_s)
         before = self.delivered
         if before.stream == hello.stream:
             return
@@ -40,7 +40,7 @@ class JournalTracker:
         status = parse(body)
         if not isinstance(status, Status):
             raise MalformedMessage("a status packet holds some other message")
-        self._clock.update(status.stream, status.time)
+        self._clock.update(status.stream, status.time, real_time_position_s(status))
         self._set_unsaved_after(status.unsaved_after)
         return status
 

@@ -49,20 +49,30 @@ def corrected_start(
     """The event's start by the shore's clock, or None if it is unknown or impossible."""
     if event.start_time is None:
         return None
-    when = event.start_time.timestamp()
+    stated = event.start_time.timestamp()
     if run is not None and run.heard_at > now + MIN_ERROR_S:
         run = None  # the shore's own clock was ahead then, so the run's times are wrong
-    if event.source == "live" and run is not None:
-        when = _correct(when, event.start_s, run, now)
-    elif event.source == "live" and isinstance(event, Alert) and not _is_online(station, now):
-        # A station that dials in sends its alerts before its first heartbeat. Their age is the
-        # difference of two of its own times, so it is right even if its clock is wrong.
+    if event.source != "live":
+        guesses = [stated]
+    elif run is not None:
+        guesses = [_correct(stated, event.start_s, run, now)]
+    else:
+        guesses = [stated, stated - station.clock_error_s]  # the next run may have the same clock
+    if event.source == "live" and isinstance(event, Alert):
+        # The receiver measured its age, which is right even if the station's clock is wrong.
         aged = now - (event.late_s or 0.0) - clamped_span(event.start_s, event.raised_s)
-        when = aged if abs(aged - when) > MIN_ERROR_S else when
-    guesses = [when]
-    if event.source == "live" and run is None:  # the next run probably has the same clock
-        guesses.append(event.start_time.timestamp() - station.clock_error_s)
+        if _is_age_best(event, station, run, now):
+            guesses = [guess for guess in guesses if abs(aged - guess) <= MIN_ERROR_S]
+        guesses.append(aged)
     return next((guess for guess in guesses if _DAY_S < guess < now + _DAY_S), None)
+
+
+def _is_age_best(alert: Alert, station: Station, run: StationRun | None, now: float) -> bool:
+    """Whether no heartbeat dates the alert better. The age of an earlier run's is only a guess."""
+    if station.status is not None and station.status.stream == alert.stream:
+        return run is None or run.zero_at is None
+    # A station that dials in sends its alerts before its first heartbeat.
+    return run is None and not _is_online(station, now)
 
 
 def _correct(stated: float, start_s: float, run: StationRun, now: float) -> float:

@@ -78,6 +78,18 @@ def test_an_alert_from_before_the_clock_was_corrected_is_as_late_as_it_truly_is(
     assert notified(store) == (100, 890)
 
 
+@pytest.mark.parametrize("error_s", ERRORS)
+@pytest.mark.parametrize(
+    ("position_s", "our_error_s"), [(0, 0), (5, YEARS)], ids=["no audio yet", "our clock ahead"]
+)
+def test_an_alert_is_dated_by_its_age_if_no_heartbeat_can_date_it(
+    store, error_s, position_s, our_error_s
+):
+    receive(store, beat(5, position_s=position_s), 5 + our_error_s)
+    receive(store, boat(100, error_s, late_s=890), 1000)
+    assert notified(store) == (100, 890)
+
+
 def test_an_alert_of_the_last_run_is_dated_by_that_runs_clock(store):
     receive(store, beat(50, -3 * HOUR), 50)
     receive(store, beat(5000, stream="next", position_s=5, uptime_s=7), 5000)
