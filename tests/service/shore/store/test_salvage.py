@@ -86,9 +86,23 @@ def test_a_boat_that_is_still_in_the_outbox_is_not_queued_again(path):
     sql(path, "UPDATE alerts SET paging = 'cooldown', verdict = NULL WHERE id = 30")
     sql(path, "DELETE FROM outbox")
     with closing(sqlite3.connect(path)) as db, db:
-        lost_outbox.refill(db, time.time())
-        lost_outbox.refill(db, time.time())
+        for refill in 2 * [lost_outbox.refill_boats, lost_outbox.refill_outages]:
+            refill(db, time.time())
     assert len(sql(path, "SELECT id FROM outbox WHERE body LIKE '%boat-29%'")) == 1
+    assert len(sql(path, "SELECT id FROM outbox")) == 1 + 28
+
+
+@pytest.mark.parametrize("change", ["muted_until = 9e9", "retired = 1"])
+def test_nothing_is_queued_again_for_a_muted_or_retired_station(path, change):
+    sql(path, "UPDATE alerts SET paging = 'paged', verdict = NULL")
+    sql(path, f"UPDATE stations SET {change} WHERE name = 'reef'")
+    sql(path, "UPDATE channels SET sent_at = 9e9")  # by a clock that was ahead
+    sql(path, "DELETE FROM outbox")
+    with closing(sqlite3.connect(path)) as db, db:
+        lost_outbox.refill_boats(db, time.time())
+        lost_outbox.refill_outages(db, time.time())
+    queued = "SELECT json_extract(body, '$.station'), json_extract(body, '$.kind') FROM outbox"
+    assert set(sql(path, queued)) == {("bay", "boat"), ("bay", "outage")}
 
 
 @pytest.mark.slow
