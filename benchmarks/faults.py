@@ -7,7 +7,7 @@ from collections import Counter
 from .report import ROOT, heading, row, target
 
 # isort: split
-from support.fault_rule import in_outages, judge
+from support.fault_rule import also_in_outages, count_duplicates, judge
 from support.fault_run import plan_faults, run_faults
 
 FAULTS = 1000
@@ -23,12 +23,16 @@ def main():
     heading(f"seed {seed}", *kinds)
     for end in ("station", "shore"):
         row(end, *(counts[end, kind] for kind in kinds))
-    verdicts = judge(record["minutes"], record["posts"])
-    raised = len(set(verdicts["excused"]) & set(record["raised"]))
-    print(f"\n- boats: {len(record['minutes'])}, notified: {len(verdicts['notified'])}")
-    print(f"- in a reported outage: {len(verdicts['excused'])}, of which {raised} raised an alert")
-    both = len(in_outages(verdicts["notified"], record["posts"]))
-    print(f"- notified, and also in a reported outage: {both}")
-    print(f"- messages: {len(record['posts'])}, exits: {record['exits']}, logs: {folder}")
-    target("boats of which the webhook was not told", len(verdicts["missed"]), most=0)
+    posts, alerts = record["posts"], record["alerts"]
+    verdicts = judge(record["minutes"], posts, **alerts)
+    heading("boats", *verdicts)
+    row(len(record["minutes"]), *map(len, verdicts.values()))
+    both = len(also_in_outages(verdicts["notified"], posts))
+    print(f"\n- notified, and also hidden by a reported outage: {both}")
+    duplicates = count_duplicates(posts, alerts["raised"])
+    print(f"- alerts: {len(alerts['raised'])}, duplicates: {duplicates}, messages: {len(posts)}")
+    print(f"- audio lost to a busy machine: {record['lost_audio_s']:.0f} s")
+    print(f"- exits: {record['exits']}, logs: {folder}")
+    broken = verdicts["lost"] + verdicts["missed"]
+    target(f"boats that break the rule {broken}", len(broken), most=0)
     target("tracebacks", record["tracebacks"], most=0)

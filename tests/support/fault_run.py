@@ -22,6 +22,8 @@ from pathlib import Path
 import numpy as np
 
 from hydroseg.dsp import RATE
+from hydroseg.service.errors import Failure
+from hydroseg.service.station.storage.journal_file import FILE_NAME, export
 
 from .fault_rule import BOAT_S, judge
 from .faulty_machine import SPEED, FaultyMachine, build_clock
@@ -135,8 +137,12 @@ class FaultRun(contextlib.ExitStack):
             step()
         # The last boat comes after the faults, to show that all has recovered.
         minutes = range(int(began // 60) + 1, int(self.now() // 60) + 2)
-        self._wait(_SETTLE_S, lambda: not judge(minutes, self._posts())["missed"], poll_s=5)
+        self._wait(_SETTLE_S, lambda: self._keeps_rule(minutes), poll_s=10)
         return self._record(list(minutes))
+
+    def _keeps_rule(self, minutes):
+        verdicts = judge(minutes, self._posts(), **self._alerts())
+        return not (verdicts["lost"] or verdicts["missed"])
 
     def _begin(self, end, kind):
         machine, detail = self._machines[end], None
@@ -185,17 +191,32 @@ class FaultRun(contextlib.ExitStack):
         posts = list(self._webhook.posts)
         return [(round(SPEED * (each["at"] - self._began_s)), each["message"]) for each in posts]
 
-    def _raised(self):
-        """The minutes in which the station raised an alert, from its standard output."""
-        minutes = [0]
-        for run in self._machines["station"].runs:
+    def _alerts(self):
+        """The minutes of the alerts on the station's standard output.
+
+        One was destroyed if its run is over, and it is neither in the station's journal nor
+        anywhere on the shore's disk, where a damaged store is kept too.
+        """
+        station, minute, raised, destroyed = self._machines["station"], 0, [], []
+        kept = self._machines["shore"].read_databases()
+        with contextlib.suppress(Failure):
+            journal = export(station.disk / "state" / FILE_NAME, ["alert"], None, None)
+            kept += "".join(journal).encode()
+        for run in station.runs:
             for alert in run.messages("alert", state="start"):
-                minute = datetime.fromisoformat(alert["start_time"]).minute
-                minutes.append(minutes[-1] + (minute - minutes[-1]) % 60)
-        return minutes[1:]
+                minute += (datetime.fromisoformat(alert["start_time"]).minute - minute) % 60
+                raised.append(minute)
+                if run is not station.runs[-1] and alert["alert_id"].encode() not in kept:
+                    destroyed.append(minute)
+        return {"raised": raised, "destroyed": destroyed}
+
+    def _lost_audio_s(self):
+        """No fault takes audio from a running station. A machine that is too busy does."""
+        gaps = (gap for run in self._machines["station"].runs for gap in run.messages("gap"))
+        return sum(gap["end_s"] - gap["start_s"] for gap in gaps if gap["cause"] != "downtime")
 
     def _record(self, minutes):
-        tracebacks = 0
+        tracebacks, alerts = 0, self._alerts()
         for end, machine in self._machines.items():
             machine.kill()
             log = "".join(f"--- start\n{run.log}" for run in machine.runs)
@@ -205,7 +226,8 @@ class FaultRun(contextlib.ExitStack):
         return {
             "minutes": minutes,
             "posts": self._posts(),
-            "raised": self._raised(),
+            "alerts": alerts,
+            "lost_audio_s": self._lost_audio_s(),
             "faults": self._faults,
             "tracebacks": tracebacks,
             "exits": {end: machine.exits for end, machine in self._machines.items()},

@@ -100,6 +100,14 @@ class FaultyMachine:
             return f"{path.name} {block}"
         return None
 
+    def read_databases(self):
+        """The bytes of all its databases and their logs, those that were set aside too."""
+        contents = []
+        for path in self.disk.glob("state/*.sqlite3*"):
+            with contextlib.suppress(FileNotFoundError):
+                contents.append(path.read_bytes())
+        return b"".join(contents)
+
     def _apply_disk_faults(self):
         def remount(flags):
             usage = psutil.disk_usage(str(self.disk))
