@@ -17,6 +17,7 @@ from .clock_correction import clamped_span
 
 _UNKNOWN_S = 600.0  # the length that is assumed if a clock was set back during the outage
 _RECENT_S = 300.0
+_HISTORY_S = 86_400.0
 
 
 class Outage(NamedTuple):
@@ -27,6 +28,26 @@ class Outage(NamedTuple):
 
 
 def before_segment(
+    db: Connection, station: Station, segment: Segment, start_at: float
+) -> Outage | None:
+    outage = _hole_before(db, station, segment, start_at)
+    return None if outage is None or _is_history(db, station, outage) else outage
+
+
+def _is_history(db: Connection, station: Station, outage: Outage) -> bool:
+    """Whether it is from the old journal that a station sends to a shore that is new to it.
+
+    Once a second run has been heard nothing is, since an old date may come from a wrong clock.
+    """
+    query = (
+        "SELECT kept_at FROM tiles WHERE station = ?1"
+        " AND (SELECT count(*) FROM runs WHERE station = ?1) <= 1 ORDER BY end_at LIMIT 1"
+    )
+    first = db.execute(query, (station.id,)).fetchone()
+    return first is not None and outage.end_at < min(first[0], station.heard_at or 0) - _HISTORY_S
+
+
+def _hole_before(
     db: Connection, station: Station, segment: Segment, start_at: float
 ) -> Outage | None:
     if (found := segments_and_gaps.previous_segment(db, station.id, segment)) is None:

@@ -53,6 +53,18 @@ def test_a_station_that_keeps_listening_has_no_outage(store):
     assert message(store) == ""
 
 
+@pytest.mark.parametrize(("runs", "told"), [(["present"], False), (["known", "present"], True)])
+def test_a_new_shore_leaves_out_the_old_restarts_in_a_journal(store, runs, told):
+    now_s = 30 * 86_400
+    for run in runs:
+        beat(store, now_s, 50, 50, stream=run)
+    listen(store, 0, 100, now_s, stream="old")
+    listen(store, 200, 300, now_s, stream="older than a day")
+    assert bool(message(store, now_s + WAIT_S)) == told
+    listen(store, now_s - 50, now_s, stream="present")
+    assert "may have missed boats" in message(store, now_s + WAIT_S)
+
+
 def test_an_orderly_restart_of_a_few_seconds_is_no_outage(store):
     listen(store, 0, 100, ended_by="end")
     beat(store, 100, 100, 100, state="stopped")
