@@ -12,6 +12,7 @@ _MIN_STEP = timedelta(seconds=30)
 # A longer one is a clock that is wrong now, or that was wrong in the last run too.
 _MAX_DOWNTIME = timedelta(days=366)
 _CONFIRM_S = 5.0
+_EXPIRY_S = 7 * 86_400.0  # a later step is more likely to correct drift than the start
 
 
 def closing_events(
@@ -66,12 +67,14 @@ class DowntimeCorrection:
     def __init__(self, downtime: Gap) -> None:
         self._last = downtime
         self._stepped_at: float | None = None
+        self._expires_at = time.monotonic() + _EXPIRY_S
 
     def next_gap(self, began: datetime, seq: int, is_last_call: bool = False) -> Gap | None:
         """The rest of the downtime, if any. `began` is this run's start by the present clock."""
         last, now = self._last, time.monotonic()
         assert last.end_time is not None
-        if not _MIN_STEP <= (missing := began - last.end_time) <= _MAX_DOWNTIME:
+        missing = began - last.end_time
+        if now >= self._expires_at or not _MIN_STEP <= missing <= _MAX_DOWNTIME:
             self._stepped_at = None
             return None
         self._stepped_at = self._stepped_at or now

@@ -1,10 +1,12 @@
 import signal
 import sys
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 
 from hydroseg.protocols import Alert
+from hydroseg.service.station import restart_recovery
 from hydroseg.service.station.restart_recovery import DowntimeCorrection, closing_events
 from hydroseg.service.station.storage.journal import Bookmark, JournalState
 from support.processes import SHORT_SEGMENTS, standin
@@ -62,3 +64,14 @@ def test_a_clock_that_is_wrong_for_a_moment_or_by_years_adds_no_downtime():
     assert correction.next_gap(NOON + timedelta(hours=8), 2) is None
     for step in (timedelta(0), timedelta(days=2000), timedelta(hours=-8)):
         assert correction.next_gap(NOON + step, 2, is_last_call=True) is None
+
+
+@pytest.mark.parametrize(("days", "is_downtime"), [(6, True), (8, False)])
+def test_a_clock_step_long_after_the_start_adds_no_downtime(monkeypatch, days, is_downtime):
+    clock = SimpleNamespace(monotonic=lambda: 1.0)
+    monkeypatch.setattr(restart_recovery, "time", clock)
+    mark = Bookmark(station="reef", stream="s", end_s=5, end_time=NOON)
+    correction = DowntimeCorrection(*closing_events(JournalState(bookmark=mark), NOON))
+    clock.monotonic = lambda: days * 86_400.0
+    gap = correction.next_gap(NOON + timedelta(minutes=2), 2, is_last_call=True)
+    assert (gap is not None) == is_downtime
