@@ -1,6 +1,5 @@
 """The time by which data and backups are aged. A wrong system clock can't make it jump ahead."""
 
-import logging
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +9,6 @@ from pydantic import BaseModel, FiniteFloat
 
 from hydroseg.common.atomic_write import atomic_write_bytes
 
-_log = logging.getLogger(__name__)
 FILE_NAME = "retention-clock.json"
 _DAY_S = 86_400.0
 _CATCH_UP = 2  # its highest speed, which makes up for the time that the shore was off
@@ -31,7 +29,6 @@ class RetentionClock:
         """With no saved time it starts from the store's last message."""
         self._path = folder / FILE_NAME
         self._read_at = self._not_behind_at = self._saved_at = time.monotonic()
-        self._has_warned = False
         try:
             self._state = _SavedClock.model_validate_json(self._path.read_bytes())
         except (OSError, ValueError):
@@ -43,6 +40,16 @@ class RetentionClock:
         """Any thread may use this."""
         return self._state.time
 
+    @property
+    def problem(self) -> str | None:
+        """Just after `now`: whether it is so far behind that someone should look at the clock."""
+        if (days := int((time.time() - self._state.time) // _DAY_S)) < _WARN_DAYS:
+            return None
+        return (
+            f"the clock is {days} days later than expected, so old data is kept longer. "
+            f"If the clock is right, stop the shore and delete {self._path}"
+        )
+
     def now(self) -> float:
         """Never later than the system clock."""
         system, monotonic, state = time.time(), time.monotonic(), self._state
@@ -52,14 +59,6 @@ class RetentionClock:
         elif monotonic - self._not_behind_at > _DAY_S:  # so it is our time that is wrong
             state.time = system
         self._read_at = monotonic
-        if system - state.time > _WARN_DAYS * _DAY_S and not self._has_warned:
-            self._has_warned = True
-            _log.warning(
-                "the clock is %d days later than expected, so old data is kept longer. "
-                "If the clock is right, stop the shore and delete %s",
-                (system - state.time) // _DAY_S,
-                self._path,
-            )
         if monotonic - self._saved_at > _SAVE_S:
             self.save()
         return min(system, state.time)

@@ -71,6 +71,13 @@ def test_a_clock_that_is_ahead_at_every_start_deletes_nothing(harness, clocks, p
     assert len(daily_backups.oldest_first(path.parent)) == 1
 
 
+def test_retention_that_lags_by_a_month_is_a_problem_while_it_lasts(harness, clocks):
+    maintenance, problems = started(harness), harness.database.maintenance_problems
+    for clocks.error_s in (0, 29 * DAY, YEAR, 0):
+        clocks.run(maintenance, 61)
+        assert ("later than expected" in problems.get("clock", "")) == (clocks.error_s == YEAR)
+
+
 def test_old_alerts_go_once_the_time_that_the_shore_was_off_is_made_up(harness, clocks, path):
     clocks.error_s = 10 * DAY
     maintenance = started(harness, alerts_days=15)
