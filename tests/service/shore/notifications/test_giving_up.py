@@ -20,6 +20,9 @@ class CutLink:
     def __init__(self, failures):
         self.failures, self.boat_tries, self.has_boat = failures, 0, False
 
+    def accepts(self, notification):
+        return True
+
     def send(self, batch):
         if any(each.kind == "boat" for each in batch):
             self.boat_tries += 1

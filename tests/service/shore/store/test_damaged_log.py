@@ -13,7 +13,7 @@ from hydroseg.service.shore.store.shore_database import FILE_NAME
 from support.damage import BLOCK, zero_block
 from support.shore import StoreHarness, alert, segment, status
 
-PHONE = types.SimpleNamespace(id="phone", for_people=True)
+PHONE = types.SimpleNamespace(id="phone", for_people=True, accepts=lambda _: True)
 LOG = f"{FILE_NAME}-wal"
 
 
