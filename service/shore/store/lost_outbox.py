@@ -11,7 +11,11 @@ from .outbox import Notification
 _BOATS_S = 900  # before a channel's last delivery, since a boat may have waited for its cooldown
 _OUTAGES_S = 86_400  # the longest that an outage waits for its summary
 _CHANNELS = "SELECT id, coalesce(sent_at, 0) FROM channels WHERE id != 'mqtt'"
-_WANTED = "stations.source = 'live' AND NOT retired AND muted_until <= :now"
+_WANTED = """
+stations.source = 'live' AND NOT retired AND muted_until <= :now AND NOT EXISTS (
+    SELECT 1 FROM recipients r WHERE 'recipient-' || r.id = :channel AND r.stations != '[]'
+    AND stations.id NOT IN (SELECT value FROM json_each(r.stations))
+)"""
 _QUEUED = "SELECT 1 FROM outbox WHERE channel = :channel AND"
 _BOATS = f"""
 SELECT station, name, start_at, raised_at, alert_id

@@ -92,11 +92,18 @@ def test_a_boat_that_is_still_in_the_outbox_is_not_queued_again(path):
     assert len(sql(path, "SELECT id FROM outbox")) == 1 + 28
 
 
-@pytest.mark.parametrize("change", ["muted_until = 9e9", "retired = 1"])
-def test_nothing_is_queued_again_for_a_muted_or_retired_station(path, change):
+@pytest.mark.parametrize(
+    "change",
+    [
+        "UPDATE stations SET muted_until = 9e9 WHERE name = 'reef'",
+        "UPDATE stations SET retired = 1 WHERE name = 'reef'",
+        "INSERT OR REPLACE INTO recipients (id, stations) VALUES (1, '[2]')",
+    ],
+)
+def test_nothing_is_queued_again_for_a_station_that_is_not_wanted(path, change):
     sql(path, "UPDATE alerts SET paging = 'paged', verdict = NULL")
-    sql(path, f"UPDATE stations SET {change} WHERE name = 'reef'")
-    sql(path, "UPDATE channels SET sent_at = 9e9")  # by a clock that was ahead
+    sql(path, change)
+    sql(path, "UPDATE channels SET id = 'recipient-1', sent_at = 9e9")  # the clock was ahead
     sql(path, "DELETE FROM outbox")
     with closing(sqlite3.connect(path)) as db, db:
         lost_outbox.refill_boats(db, time.time())
