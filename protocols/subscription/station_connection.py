@@ -11,7 +11,7 @@ from hydroseg.common.backoff import Backoff
 
 from ..receiving.notice import NoticeSender
 from ..receiving.receive_options import ReceiveOptions
-from ..receiving.station_clock import StationClock
+from ..receiving.station_clock import StationClock, real_time_position_s
 from ..transport.dns_lookup import DnsLookup
 from ..transport.endpoints import catchup_endpoint
 from ..transport.sockets import HANDSHAKE_S, ClientKeys, Context, Socket, connect, read_available
@@ -146,7 +146,7 @@ class StationConnection:
             if self._status is None or self._status.stream != message.stream:
                 self._close_catchups()
             self._status = message
-            self._clock.update(message.stream, message.time)
+            self._clock.update(message.stream, message.time, real_time_position_s(message))
         self._sequencer.add_live(message, now - self._began)
 
     def _catch_up(self, now: float) -> None:

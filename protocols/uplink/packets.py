@@ -8,7 +8,7 @@ then a body. The shore's replies are plain JSON.
 import zlib
 from typing import Annotated, Literal
 
-from pydantic import AwareDatetime, BaseModel, Field, TypeAdapter, ValidationError
+from pydantic import AwareDatetime, BaseModel, Field, FiniteFloat, TypeAdapter, ValidationError
 
 from ..wire.messages import MalformedMessage, Seq, describe_error
 from ..wire.run_history import RunHistory
@@ -34,6 +34,8 @@ class Hello(BaseModel):
     """The journal's last `seq` before the runs that have not said hello to this shore."""
     runs: RunHistory | None = None
     time: AwareDatetime | None = None
+    position_s: FiniteFloat | None = None
+    """It dates the alerts that are sent before the first status, even after a clock step."""
     held: ReceivedEvents = ReceivedEvents()
     """What the station has recorded as acknowledged by this shore."""
 

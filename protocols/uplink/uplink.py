@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from pydantic import ValidationError
 
+from ..receiving.station_clock import real_time_position_s
 from ..transport.sockets import ClientKeys, Context, Socket
 from ..wire.event_store import AlertStore
 from ..wire.messages import Alert, Message, Status, printable
@@ -155,6 +156,7 @@ class Uplink:
                 began_after=self._began_after,
                 runs=self._runs or None,
                 time=datetime.now(UTC),
+                position_s=real_time_position_s(status),
                 held=self.held,
             )
             self._sender = PacketSender(

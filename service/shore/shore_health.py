@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .ais.ais_service import AisService
 
 PROBLEMS = (
-    *("store", "store_replaced", "store_damaged", "backup", "disk_low"),
+    *("store", "store_replaced", "store_damaged", "backup", "clock", "disk_low"),
     *("paging", "stuck", "ais"),
 )
 _LOW_DISK_BYTES = 100e6

@@ -26,7 +26,7 @@ _MAX_SEPARATE = 5  # more new boat alerts than this at one time are sent as a su
 _NEVER_SUMMARISED = ("test", "going")
 _MAX_UNSAVED = 1000
 _REPEAT_AFTER_S = (5.0, 60.0, 600.0, 3600.0, 6 * 3600.0)  # for an unconfirmed notification
-_MIN_TRIES = 3  # before an unconfirmed notification is given up
+_MIN_TRIES = 3  # each just after a delivery, since a poor link may break at any moment
 _DAMAGED = "a waiting notification was damaged in the store, and what was left of it was sent"
 
 
@@ -200,8 +200,10 @@ class ChannelSender:
             return str(failure)
         for row in batch:
             tries = row.notification.unconfirmed_tries + (not refused)
-            item = row.notification.model_copy(update={"unconfirmed_tries": tries})
-            if row.hold == "last_try" and (refused or tries >= _MIN_TRIES):
+            last_tries = row.notification.last_tries + (row.hold == "last_try")
+            counts = {"unconfirmed_tries": tries, "last_tries": last_tries}
+            item = row.notification.model_copy(update=counts)
+            if row.hold == "last_try" and (refused or last_tries >= _MIN_TRIES):
                 outbox.postpone(db, row.id, item, now, "given_up", math.inf)
                 given_up += 1
             else:

@@ -55,6 +55,8 @@ class Notification(BaseModel):
     """True for a boat alert that could not be saved."""
     damaged: bool = False
     unconfirmed_tries: int = 0
+    last_tries: int = 0
+    """Its failed tries that came just after another notification was delivered."""
     lasted_s: float = Field(0.0, ge=0, le=1e10)
     """An outage's length. It began at `happened_at`."""
     before_seq: int | None = None

@@ -64,9 +64,11 @@ def salvage(
         if harmed & _SENT_BY_STATIONS:
             db.execute("DELETE FROM places")  # so the stations send all that they hold
         _keep_last_ids(damaged, db)
+        if "outbox" in harmed:  # a row that was repaired may have lost its boat
+            lost_outbox.refill_boats(db, time.time())
         # If no table could be read, the damage was in the schema, and the rows have been found.
         if "outbox" in unreadable and len(unreadable) < len(wanted):
-            lost_outbox.refill(db, time.time())
+            lost_outbox.refill_outages(db, time.time())
         db.execute("COMMIT")
     return sorted(harmed)
 

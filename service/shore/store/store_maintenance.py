@@ -67,6 +67,10 @@ class StoreMaintenance:
             while retention.prune(database, self._settings, clock.now()):
                 if self._stop.wait(0.01):  # the pause lets other writers in
                     return
+        if problem := clock.problem:
+            self._report("clock", problem)
+        else:
+            database.maintenance_problems.pop("clock", None)
         is_due = clock.is_backup_due() or not daily_backups.oldest_first(database.folder)
         if is_due and time.monotonic() >= self._backup_at:
             self._back_up(clock)

@@ -17,6 +17,7 @@ from .limited_connection import LimitedConnection
 
 _ACCEPTED_AT_ONCE = 8  # these hold descriptors before LimitedConnection can count them
 _BACKLOG = 2048
+_HUNG_S = 120.0
 
 
 def _is_real_error(record: logging.LogRecord) -> bool:
@@ -24,6 +25,16 @@ def _is_real_error(record: logging.LogRecord) -> bool:
     error = record.exc_info[1] if record.exc_info else None
     is_cut_short = isinstance(error, asyncio.CancelledError | ClientDisconnect)
     return not (is_cut_short or "graceful shutdown" in str(record.msg))
+
+
+class _WatchedServer(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self.ticked_at = time.monotonic()
+
+    async def on_tick(self, counter: int) -> bool:
+        self.ticked_at = time.monotonic()
+        return await super().on_tick(counter)
 
 
 class WebServer:
@@ -44,7 +55,7 @@ class WebServer:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         shown = socket.gethostname() if host in ("0.0.0.0", "[::]") else host
         self.url = f"http://{shown}:{self._socket.getsockname()[1]}"
-        self._running: tuple[uvicorn.Server, threading.Thread] | None = None
+        self._running: tuple[_WatchedServer, threading.Thread] | None = None
 
     def start(self, app: ASGIApp) -> None:
         logging.getLogger("uvicorn").setLevel(logging.ERROR)
@@ -61,7 +72,7 @@ class WebServer:
             forwarded_allow_ips=["127.0.0.1", "::1"],  # a reverse proxy on this machine
             timeout_graceful_shutdown=2,
         )
-        server = uvicorn.Server(config)
+        server = _WatchedServer(config)
         thread = threading.Thread(target=server.run, args=([self._socket],), daemon=True)
         self._running = server, thread
         thread.start()
@@ -73,7 +84,11 @@ class WebServer:
 
     @property
     def is_running(self) -> bool:
-        return self._running is not None and self._running[1].is_alive()
+        """False also if its event loop hangs."""
+        if self._running is None:
+            return False
+        server, thread = self._running
+        return thread.is_alive() and time.monotonic() - server.ticked_at < _HUNG_S
 
     def close(self) -> None:
         if self._running is not None:

@@ -8,9 +8,11 @@ import pytest
 from hydroseg.service.errors import Failure
 from hydroseg.service.settings.shore_config import ShoreConfig
 from hydroseg.service.shore.shore_service import ShoreService
+from hydroseg.service.shore.web import web_server
 from hydroseg.service.shore.web.web_server import WebServer
 from hydroseg.service.system.shutdown import StopFlag
 from support.shore import FREE_PORTS
+from support.waiting import until
 
 
 def test_a_request_that_the_stop_cuts_short_is_not_logged_as_a_fault(caplog):
@@ -27,6 +29,22 @@ def test_a_request_that_the_stop_cuts_short_is_not_logged_as_a_fault(caplog):
         assert asked.wait(30)
         server.close()
     assert caplog.text == ""
+
+
+def test_a_server_whose_event_loop_hangs_is_not_running(monkeypatch):
+    async def app(scope, receive, send):
+        released.wait(30)
+
+    released, server = threading.Event(), WebServer("127.0.0.1:0")
+    server.start(app)
+    assert server.is_running
+    monkeypatch.setattr(web_server, "_HUNG_S", 0.3)
+    with socket.create_connection(("127.0.0.1", urlsplit(server.url).port)) as client:
+        client.sendall(b"GET / HTTP/1.1\r\nHost: shore\r\n\r\n")
+        until(lambda: not server.is_running)
+        released.set()
+        until(lambda: server.is_running)
+    server.close()
 
 
 def test_a_shore_whose_web_server_has_ended_exits_so_that_it_is_restarted(tmp_path):
