@@ -29,7 +29,8 @@ from .subscription.station_connection import StationAddress, StationConnection
 from .transport.endpoints import check_endpoint, is_loopback
 from .transport.keys import load_key_pair, load_public_key
 from .transport.sockets import Context, ServerKeys, wait_for
-from .uplink.acceptor import Acceptor
+from .uplink.acceptor import Acceptor, Changes
+from .uplink.joining import StationRegistry
 from .uplink.received_events import ReceivedEvents
 from .wire.messages import Envelope, Message, Status
 
@@ -71,6 +72,8 @@ class Receiver:
     from_start: with no resume position, ask a station that dials in for all its events, even
         those that were acknowledged before.
     sounds: a folder for the transfers that `fetch` begins.
+    registry: decides in place of `allowed` who may dial in, and lets stations join. With no `key`,
+        the stations that have joined share the port with those that have no keys.
     """
 
     def __init__(
@@ -90,12 +93,15 @@ class Receiver:
         catchup: Mapping[str, str] | None = None,
         quiet_s: float = 20.0,
         on_notice: Callable[[Notice], None] = _log.warning,
+        registry: StationRegistry | None = None,
     ) -> None:
         addresses = parse_addresses(endpoints, key, station_key, catchup)
         if not addresses and accept is None:
             raise ValueError("name a station to dial, or an endpoint where stations dial in")
         self._kinds, allowed = parse_kinds(kinds), list(allowed)
-        keys = None if accept is None else _load_server_keys(accept, key, allowed, insecure)
+        self._registry, keys = registry, None
+        if accept is not None:
+            keys = _load_server_keys(accept, key, allowed, insecure, registry is not None)
         files = [*allowed, *(get_key_file(address.endpoint, station_key) for address in addresses)]
         self._names = StationNames({load_public_key(f).decode(): Path(f).stem for f in files if f})
         self._file = None if place_file is None else ResumeFile(Path(place_file))
@@ -127,11 +133,12 @@ class Receiver:
                 self._connections[StationConnection(context, address, start, options)] = address
             if accept is not None:
                 accepted = {name: each.dialling for name, each in stored.items() if each.dialling}
-                self._acceptor = Acceptor(accept, keys, accepted, options)
+                self._acceptor = Acceptor(accept, keys, accepted, options, registry)
                 stack.callback(self._acceptor.close)
             self._stack = stack.pop_all()
         self.accepting = self._acceptor.endpoint if self._acceptor else None
         """The endpoint that was bound."""
+        self.accepts_keys = self._acceptor is not None and self._acceptor.port.has_keys
 
     @property
     def refused(self) -> int:
@@ -156,7 +163,7 @@ class Receiver:
             if left_s <= 0 or (has_new and not paused):
                 return list(self._pending)
             sockets = [socket for connection in self._connections for socket in connection.sockets]
-            sockets += [self._acceptor.socket] if self._acceptor else []
+            sockets += self._acceptor.port.sockets if self._acceptor else []
             wait_for([] if full else sockets, min(left_s, _POLL_S))
 
     def acknowledge(self, arrivals: Sequence[Arrival]) -> None:
@@ -189,8 +196,17 @@ class Receiver:
         transfer = self._transfers.find(station, clip, whole) if self._transfers else None
         return None if transfer is None else (transfer.received_bytes, transfer.size)
 
+    def offer_changes(self, changes: Changes) -> None:
+        """Replace the changes of settings that wait for stations. Only those with keys get them."""
+        if self._acceptor is not None:
+            self._acceptor.changes = changes
+
     def close(self) -> None:
-        if self._acceptor is not None and self._pending and not self._acceptor.socket.closed:
+        if (
+            self._acceptor is not None
+            and self._pending
+            and not self._acceptor.port.sockets[0].closed
+        ):
             self._acceptor.send_replies(busy=True)  # acknowledge the stored part of the last batch
         self._stack.close()
 
@@ -246,6 +262,8 @@ class Receiver:
                 position.key, position.name = station, name
             text = position.model_dump_json(exclude_none=True)
             message = self._names.disambiguate(station, message)
+            if self._registry and (name := self._registry.get_name(station)):
+                message = message.model_copy(update={"station": name})
             dialled = None if position.dialling else place_key
             self._pending.append(Arrival(station, message, place_key, text, dialled))
 
@@ -258,10 +276,10 @@ def _parse_position(place_key: str, text: str) -> _StoredPosition:
 
 
 def _load_server_keys(
-    accept: str, key: Path | str | None, allowed: list[Path | str], insecure: bool
+    accept: str, key: Path | str | None, allowed: list[Path | str], insecure: bool, can_join: bool
 ) -> ServerKeys | None:
     check_endpoint(accept)
-    if key is not None and allowed:
+    if key is not None and (allowed or can_join):
         return ServerKeys(load_key_pair(key), {load_public_key(path) for path in allowed})
     if key is not None or allowed:
         raise ValueError("encryption needs both our own secret key and the stations' public keys")

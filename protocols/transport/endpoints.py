@@ -26,6 +26,15 @@ def check_endpoint(endpoint: str) -> str:
     return endpoint
 
 
+def check_dialled(endpoint: str) -> str:
+    """As `check_endpoint`, for one that a station dials: it can't have a wildcard."""
+    if check_endpoint(endpoint).startswith("tcp://"):
+        host, port = split_address(endpoint.removeprefix("tcp://"))
+        if "*" in host or not port:
+            raise ValueError(f"{endpoint!r} can't be dialled: give the shore's host and port")
+    return endpoint
+
+
 def is_loopback(address: str) -> bool:
     """Whether an endpoint or a `HOST:PORT` can be reached from this machine only."""
     if address.startswith("ipc://"):

@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import zmq
+from zmq.utils import z85
 
-_Z85_KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"
+from hydroseg.common.atomic_write import atomic_write_bytes
+
+Z85_KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"
 _FORMAT = 1
 
 
@@ -22,9 +25,7 @@ def generate_keys(stem: Path) -> tuple[Path, Path]:
     Raises FileExistsError if either exists, and then writes neither.
     """
     public, secret = (key.decode() for key in zmq.curve_keypair())
-    shared = (
-        f'metadata\n    hydroseg-key-format = "{_FORMAT}"\ncurve\n    public-key = "{public}"\n'
-    )
+    shared = _certificate(public)
     public_path, secret_path = Path(f"{stem}.key"), Path(f"{stem}.key_secret")
     texts = {secret_path: f'{shared}    secret-key = "{secret}"\n', public_path: shared}
     created = []
@@ -43,6 +44,17 @@ def generate_keys(stem: Path) -> tuple[Path, Path]:
     return public_path, secret_path
 
 
+def key_pair_of(secret: bytes) -> KeyPair:
+    """The keys that 32 random bytes stand for."""
+    encoded = z85.encode(secret)
+    return KeyPair(zmq.curve_public(encoded), encoded)
+
+
+def save_public_key(path: Path, key: bytes) -> None:
+    """Write a certificate that anyone may read, or replace it."""
+    atomic_write_bytes(path, _certificate(key.decode()).encode())
+
+
 def load_public_key(path: Path | str) -> bytes:
     """The public key in a certificate. Raises ValueError."""
     return _read_key(Path(path), "public-key", "make one with `hydroseg keygen`")
@@ -54,13 +66,17 @@ def load_key_pair(path: Path | str) -> KeyPair:
     return KeyPair(zmq.curve_public(secret), secret)
 
 
+def _certificate(public: str) -> str:
+    return f'metadata\n    hydroseg-key-format = "{_FORMAT}"\ncurve\n    public-key = "{public}"\n'
+
+
 def _read_key(path: Path, name: str, advice: str) -> bytes:
     try:
         with path.open("rb") as file:
             text = file.read(65_536).decode("latin-1")
     except OSError as error:
         raise ValueError(f"can't read the key file {path}: {error.strerror}") from None
-    match = re.search(rf'^\s*{name}\s*=\s*"({_Z85_KEY})"', text, re.MULTILINE)
+    match = re.search(rf'^\s*{name}\s*=\s*"({Z85_KEY})"', text, re.MULTILINE)
     try:
         if match and zmq.curve_public(match[1].encode()):  # fails on Z85 that overflows
             return match[1].encode()

@@ -4,7 +4,7 @@ import errno
 import logging
 import socket as sockets
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, cast
 
 import zmq
@@ -37,11 +37,16 @@ class ClientKeys(NamedTuple):
 
 
 class Server:
-    """The context that a station's sockets share, which refuses every unlisted client."""
+    """The context that a station's sockets share, which refuses every unlisted client.
 
-    def __init__(self, keys: ServerKeys | None = None) -> None:
+    `admits` takes a public key, and replaces the list. It is called from another thread.
+    """
+
+    def __init__(
+        self, keys: ServerKeys | None = None, admits: Callable[[str], bool] | None = None
+    ) -> None:
         self._context: Context = zmq.Context()
-        self._keys = keys
+        self._keys, self._admits = keys, admits
         self._authenticator = None
         self.denied = 0
         """Connections refused for an unlisted key."""
@@ -55,7 +60,8 @@ class Server:
 
     def callback(self, domain: str, key: bytes) -> bool:
         """Whether the client with this public key may connect. The authenticator calls it."""
-        allowed = self._keys is not None and key in self._keys.allowed
+        is_listed = self._keys is not None and key in self._keys.allowed
+        allowed = self._admits(key.decode()) if self._admits else is_listed
         self.denied += not allowed
         return allowed
 

@@ -1,4 +1,4 @@
-"""The shore's end: the socket that stations dial."""
+"""The shore's end: the connections of the stations that dial in."""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -6,23 +6,29 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-import zmq
+from pydantic import ValidationError
 
 from ..receiving.notice import EVENTS_DELETED, NoticeSender
 from ..receiving.receive_options import ReceiveOptions
-from ..transport.sockets import Server, ServerKeys, is_readable
+from ..transport.sockets import ServerKeys
 from ..wire.messages import Envelope, MalformedMessage
+from ..wire.setting_changes import SettingChange
 from ..wire.sound_pieces import Piece
+from .accept_sockets import AcceptSockets, PeerId
+from .joining import JoinRequest, StationRegistry
 from .journal_tracker import JournalTracker
-from .packets import MAX_PACKET_BYTES, MAX_WANTED, EventBatch, Hello, Reply, StatusPacket, Unpacker
+from .packets import MAX_WANTED, EventBatch, FileRequest, Hello, Reply, StatusPacket, Unpacker
 from .received_events import ReceivedEvents
 
-_QUEUE = 64
 _POLL_S = 0.05  # ZeroMQ takes from each station in turn, so a flood gets only its share of this
 _PEERS_PER_STATION = 16  # without keys, several may have the same name
 _MAX_PEERS = 2_000
 _FORGET_S = 3600.0
-_LINGER_MS = 500  # for the last acknowledgements
+_MAX_JOIN_BYTES = 1000
+_NOT_REPLIED = {"busy": False, "only_alerts": False, "changes": []}
+
+Changes = Mapping[tuple[str, str], Mapping[SettingChange, bytes]]
+"""By a station's key and its journal: its changes of settings, each with its file."""
 
 
 class Delivery(NamedTuple):
@@ -45,7 +51,7 @@ class _Peer:
     quiet_s: float
     quiet: bool = False
     read: int = 1
-    replied: dict[str, Any] = field(default_factory=lambda: {"busy": False, "only_alerts": False})
+    replied: dict[str, Any] = field(default_factory=_NOT_REPLIED.copy)
 
 
 class Acceptor:
@@ -57,42 +63,42 @@ class Acceptor:
         keys: ServerKeys | None,
         stored: Mapping[str, ReceivedEvents],
         options: ReceiveOptions,
+        registry: StationRegistry | None = None,
     ) -> None:
-        self._server, self._has_keys, self._options = Server(keys), keys is not None, options
+        self._options, self._registry = options, registry
         try:
-            self.socket = self._server.bind(zmq.ROUTER, endpoint, _QUEUE, MAX_PACKET_BYTES)
+            self.port = AcceptSockets(endpoint, keys, registry)
         except OSError as error:
-            self._server.close()
             error.filename = endpoint
             raise
-        self.endpoint = self.socket.get_string(zmq.LAST_ENDPOINT)
+        self.endpoint = self.port.endpoint
+        self.changes: Changes = {}
         self._trackers = {key: JournalTracker(received) for key, received in stored.items()}
-        # By route and key, because a peer can choose its route.
-        self._peers: dict[tuple[bytes, str | None], _Peer] = {}
+        self._peers: dict[PeerId, _Peer] = {}
         self._notices, self._denied = NoticeSender(options.on_notice), 0
 
     @property
     def refused(self) -> int:
-        return self._notices.malformed_count + self._server.denied
+        return self._notices.malformed_count + self.port.denied
 
     def read(self) -> Iterator[Delivery]:
         until = time.monotonic() + _POLL_S
-        while is_readable(self.socket):
-            route, *frames = self.socket.recv_multipart(copy=False)
-            key = str(frames[0]["User-Id"]) if self._has_keys else None
-            peer_id = (route.bytes, key)
+        for peer_id, frames in self.port.read():
+            key = peer_id[1]
             try:
                 if len(frames) != 1:
                     raise MalformedMessage(f"a packet is one frame, not {len(frames)}")
-                if peer_id in self._peers:
-                    yield from self._read_packet(self._peers[peer_id], frames[0].bytes)
+                if key and self._registry and not self._registry.is_allowed(key):
+                    self._answer_outsider(self._registry, peer_id, key, frames[0])
+                elif peer_id in self._peers:
+                    yield from self._read_packet(peer_id, frames[0])
                 else:
-                    self._add_peer(peer_id, frames[0].bytes)
+                    self._add_peer(peer_id, frames[0])
             except MalformedMessage as error:
                 peer = self._peers.pop(peer_id, None)
                 name = peer.hello.station if peer else key or "an unknown station"
                 self._notices.report_malformed(name, error)
-                self._send(route.bytes, Reply(error=str(error)))
+                self._send(peer_id, Reply(error=str(error)))
             if time.monotonic() > until:
                 return
         self._check_silence()
@@ -105,7 +111,7 @@ class Acceptor:
     def send_replies(self, busy: bool) -> None:
         """Send each station what has changed. Unless `busy`, all that was read is stored."""
         transfers = self._options.transfers
-        for (route, _), peer in self._peers.items():
+        for peer_id, peer in self._peers.items():
             if not busy:
                 peer.tracker.stored = peer.tracker.delivered
             stored, wanted = peer.tracker.stored, []
@@ -117,6 +123,7 @@ class Acceptor:
                 "busy": busy,
                 "only_alerts": self._options.only_alerts,
                 "want": [each.attempt for each in wanted] or None,
+                "changes": list(self._get_changes(peer_id)),
             }
             changes = {key: value for key, value in state.items() if peer.replied.get(key) != value}
             if not changes:
@@ -125,18 +132,37 @@ class Acceptor:
                 changes["held"] = ReceivedEvents(alerts=stored.alerts, others=stored.others)
             if "want" in changes:
                 changes["want"] = [(t.attempt, t.name, t.received_bytes) for t in wanted]
-            self._send(route, Reply(**changes | {"read": peer.read}))
+            self._send(peer_id, Reply(**changes | {"read": peer.read}))
             peer.replied = state
 
     def close(self) -> None:
-        self.socket.close(_LINGER_MS)
-        self._server.close()
+        self.port.close()
 
-    def _add_peer(self, peer_id: tuple[bytes, str | None], frame: bytes) -> None:
+    def _answer_outsider(
+        self, registry: StationRegistry, peer_id: PeerId, key: str, frame: bytes
+    ) -> None:
+        """It has dialled with a code, or has been shut out since its handshake."""
+        if registry.is_known(key):
+            raise MalformedMessage("this station has been shut out")
+        try:
+            request = JoinRequest.model_validate_json(frame[:_MAX_JOIN_BYTES])
+        except ValidationError:
+            raise MalformedMessage("a code can only be used to join") from None
+        self.port.send(peer_id, registry.redeem(key, request.key).model_dump_json().encode())
+
+    def _get_changes(self, peer_id: PeerId) -> Mapping[SettingChange, bytes]:
+        key, journal = peer_id[1], self._peers[peer_id].hello.journal
+        if key is None or (self._registry and not self._registry.is_allowed(key)):
+            return {}
+        return self.changes.get((key, journal), {})
+
+    def _add_peer(self, peer_id: PeerId, frame: bytes) -> None:
         unpacker = Unpacker()
         hello, _ = unpacker.unpack(frame)
         if not isinstance(hello, Hello):
             raise MalformedMessage("a connection begins with a hello")
+        if peer_id[1] is None and self._registry and self._registry.is_known(hello.station):
+            raise MalformedMessage("a station with no keys can't have a key as its name")
         station = peer_id[1] or hello.station
         place_key = f"{hello.journal} from {station}"
         if place_key not in self._trackers:
@@ -161,7 +187,8 @@ class Acceptor:
             candidates = own or self._peers
             del self._peers[min(candidates, key=lambda peer_id: self._peers[peer_id].received_at)]
 
-    def _read_packet(self, peer: _Peer, frame: bytes) -> Iterator[Delivery]:
+    def _read_packet(self, peer_id: PeerId, frame: bytes) -> Iterator[Delivery]:
+        peer = self._peers[peer_id]
         header, body = peer.unpacker.unpack(frame)
         tracker, name = peer.tracker, peer.hello.station
         peer.read, peer.received_at = peer.read + 1, time.monotonic()
@@ -181,6 +208,11 @@ class Acceptor:
             yield Delivery(peer.station, status, peer.place_key, tracker.delivered)
         elif isinstance(header, Piece) and self._options.transfers is not None:
             self._options.transfers.add_piece(peer.station, peer.place_key, header, body)
+        elif isinstance(header, FileRequest):
+            files = {change.id: file for change, file in self._get_changes(peer_id).items()}
+            content = files.get(header.change, b"")[header.offset : header.offset + header.size]
+            # It counts no packet as read: that would say that the ones before it are stored.
+            self._send(peer_id, Reply(piece=header), content)
 
     def _check_silence(self) -> None:
         now = time.monotonic()
@@ -191,11 +223,10 @@ class Acceptor:
                 self._notices.report_quiet(peer.hello.station, silent_s)
             if silent_s > _FORGET_S:
                 del self._peers[peer_id]
-        if (denied := self._server.denied).bit_length() > self._denied.bit_length():
+        if (denied := self.port.denied).bit_length() > self._denied.bit_length():
             text = f"has refused a station whose key is not listed ({denied} so far)"
             self._notices.send(self.endpoint, "refused", text)
         self._denied = denied
 
-    def _send(self, route: bytes, reply: Reply) -> None:
-        body = reply.model_dump_json(exclude_none=True).encode()
-        self.socket.send_multipart([route, body], zmq.DONTWAIT)
+    def _send(self, peer_id: PeerId, reply: Reply, *content: bytes) -> None:
+        self.port.send(peer_id, reply.model_dump_json(exclude_none=True).encode(), *content)

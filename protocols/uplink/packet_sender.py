@@ -6,13 +6,14 @@ from collections.abc import Callable
 from ..wire.event_store import AlertStore
 from ..wire.messages import Status
 from ..wire.sound_pieces import SoundStore
+from .change_receiver import ChangeReceiver
 from .flow_control import FlowControl
 from .packet_builder import Packet, PacketBuilder
 from .packets import EventBatch, Hello, Packer, Reply, StatusPacket
 
 
 class PacketSender:
-    """Sends alerts, then the status, then sounds, then the backlog.
+    """Sends alerts, then the status, then sounds, then requests for files, then the backlog.
 
     New alerts and the status follow the hello without waiting for a reply, which on a slow link
     saves them a round trip.
@@ -25,8 +26,9 @@ class PacketSender:
         sounds: SoundStore | None,
         thrifty: bool,
         send: Callable[[bytes], None],
+        changes: ChangeReceiver | None = None,
     ) -> None:
-        self._thrifty, self._send = thrifty, send
+        self._thrifty, self._send, self._changes = thrifty, send, changes
         self._packer, self._flow = Packer(), FlowControl()
         self._builder = PacketBuilder(store, sounds, hello.held)
         self._unanswered: list[EventBatch] = []  # sent before the first reply
@@ -69,6 +71,8 @@ class PacketSender:
         while self.answered and not self.busy and self._flow.has_room():
             size = self._flow.packet_bytes
             packet = self._builder.old_alerts(size) or self._builder.sound(size)
+            if packet is None and self._changes and (request := self._changes.next_request()):
+                packet = request, b""
             if packet is None and not self._thrifty:
                 packet = self._builder.others(size)
             if packet is None:

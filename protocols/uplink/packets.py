@@ -2,7 +2,7 @@
 
 All that a station sends on one connection is one zlib stream, flushed after each packet, so what a
 message shares with those before it costs almost nothing. A packet is one frame: a line of JSON,
-then a body. The shore's replies are plain JSON.
+then a body. The shore's replies are plain JSON, and a piece of a file follows in a second frame.
 """
 
 import zlib
@@ -12,12 +12,14 @@ from pydantic import AwareDatetime, BaseModel, Field, FiniteFloat, TypeAdapter, 
 
 from ..wire.messages import MalformedMessage, Seq, describe_error
 from ..wire.run_history import RunHistory
+from ..wire.setting_changes import MAX_CHANGES, ChangeId, SettingChange
 from ..wire.sound_pieces import Offset, Piece, SoundName
 from .received_events import ReceivedEvents
 
 MAX_PACKET_BYTES = 262_144
 MAX_EVENTS = 50
 MAX_WANTED = 8
+MAX_FILE_PIECE_BYTES = 4000
 
 _Id = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -57,15 +59,24 @@ class StatusPacket(BaseModel):
     kind: Literal["status"] = "status"
 
 
+class FileRequest(BaseModel):
+    """Asks for a piece of the file that belongs to a change of settings."""
+
+    kind: Literal["file"] = "file"
+    change: ChangeId
+    offset: Offset
+    size: int = Field(ge=1, le=MAX_FILE_PIECE_BYTES)
+
+
 class UnknownPacket(BaseModel):
     """A packet of a later release. It is counted, and skipped."""
 
     kind: str
 
 
-Header = Hello | EventBatch | StatusPacket | Piece
+Header = Hello | EventBatch | StatusPacket | Piece | FileRequest
 _HEADER: TypeAdapter[Header] = TypeAdapter(Annotated[Header, Field(discriminator="kind")])
-_KINDS = ("hello", "alerts", "others", "status", "sound")
+_KINDS = ("hello", "alerts", "others", "status", "sound", "file")
 
 
 class Reply(BaseModel):
@@ -79,6 +90,10 @@ class Reply(BaseModel):
     only_alerts: bool | None = None
     want: list[tuple[int, SoundName, Offset]] | None = Field(None, max_length=MAX_WANTED)
     """Sounds, the most wanted first: a request number, the name, and where to begin."""
+    changes: list[SettingChange] | None = Field(None, max_length=MAX_CHANGES)
+    """The changes of settings that the station has not answered."""
+    piece: FileRequest | None = None
+    """The request that the second frame answers. That is empty if the change was withdrawn."""
     error: str | None = None
     """The shore has forgotten this connection."""
 

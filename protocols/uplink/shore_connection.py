@@ -22,10 +22,11 @@ _MAX_REPLY_BYTES = 16_384
 # ZeroMQ's own bytes, sent and received, by whether there are keys.
 _HANDSHAKE_BYTES = {False: (107, 107), True: (567, 301)}
 _CURVE_BYTES = 33
+KEY_REFUSED = "it does not allow this station's key"
 _CHECK_KEYS = "each end has the other's key, or that neither has"
 _END_REASONS: dict[int, str] = {
     zmq.EVENT_CLOSED: "nothing answers there",
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it does not allow this station's key",
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH: KEY_REFUSED,
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: f"the handshake failed: check that {_CHECK_KEYS}",
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: f"it disconnected: check that it runs, and {_CHECK_KEYS}",
     zmq.EVENT_DISCONNECTED: "the connection was closed",
@@ -80,10 +81,10 @@ class ShoreConnection:
         except zmq.Again:
             self.end_reason = self.end_reason or _END_REASONS[zmq.EVENT_DISCONNECTED]
 
-    def received(self) -> Iterator[bytes]:
+    def received(self) -> Iterator[list[bytes]]:
         for frames in read_available(self.sockets[0]):
             self._traffic.received += sum(map(self._wire_size, frames))
-            yield frames[0]
+            yield frames
 
     def close(self) -> None:
         if self.sockets:

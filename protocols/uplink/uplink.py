@@ -13,7 +13,9 @@ from ..transport.sockets import ClientKeys, Context, Socket
 from ..wire.event_store import AlertStore
 from ..wire.messages import Alert, Message, Status, printable
 from ..wire.run_history import RunHistory, last_shared_seq
+from ..wire.setting_changes import ChangeHandler
 from ..wire.sound_pieces import SoundStore
+from .change_receiver import ChangeReceiver
 from .packet_sender import PacketSender
 from .packets import Hello, Reply
 from .received_events import ReceivedEvents
@@ -37,6 +39,7 @@ class Uplink:
     held: what the shore had acknowledged when the last run ended.
     runs: the journal's recent runs, by which a shore notices that it has gone back in time.
     greeted: the `stream` of the last run that said hello to this shore.
+    changes: takes the shore's changes of settings. Without `keys` it is never called.
     """
 
     def __init__(
@@ -50,11 +53,13 @@ class Uplink:
         thrifty: bool = False,
         runs: RunHistory = (),
         greeted: str = "",
+        changes: ChangeHandler | None = None,
     ) -> None:
         self.endpoint, self.traffic = endpoint, Traffic()
         self._context, self._store, self._sounds = context, store, sounds
         self._keys, self._thrifty = list(keys), thrifty
         self._runs, self.greeted = runs, greeted
+        self._changes = ChangeReceiver(changes) if changes and keys else None
         # What a shore holds after this is from a journal that has been replaced by an older copy.
         # It is how a shore that does not read `runs` finds that out.
         self._began_after = min(last_shared_seq(runs, (), greeted, store.last_seq), store.last_seq)
@@ -101,8 +106,9 @@ class Uplink:
     def tell(self, message: Message) -> None:
         """Report a published message. Only a status is stored: events come from the journal."""
         if isinstance(message, Status):
-            self._status = message
-            if self._sender is not None and self._is_due(message):
+            before, self._status = self._status, message
+            has_answer = before is not None and before.changes != message.changes
+            if self._sender is not None and (has_answer or self._is_due(message)):
                 self._queue_status(self._sender, message)
         elif isinstance(message, Alert):  # reconnect at once, and retry often
             self._dial_at, self._offline_since = 0.0, time.monotonic()
@@ -124,6 +130,8 @@ class Uplink:
         if self._connection is not None:
             self._connection.close()
         self._connection = self._sender = None
+        if self._changes is not None:
+            self._changes.reconnect()
 
     def _is_due(self, status: Status) -> bool:
         """A thrifty station sends a status each minute, and when its health or trend changes."""
@@ -160,11 +168,11 @@ class Uplink:
                 held=self.held,
             )
             self._sender = PacketSender(
-                hello, self._store, self._sounds, self._thrifty, connection.send
+                hello, self._store, self._sounds, self._thrifty, connection.send, self._changes
             )
             self.greeted = status.stream
             self._queue_status(self._sender, status)
-        for frame in connection.received():
+        for frame, *content in connection.received():
             try:
                 reply = Reply.model_validate_json(frame)
             except ValidationError:
@@ -174,6 +182,8 @@ class Uplink:
             if not self._sender.answered:
                 _log.info("connected to the shore at %s", self.endpoint)
             self._sender.handle_reply(reply)
+            if self._changes is not None:
+                self._changes.handle_reply(reply, b"".join(content))
             self._problem = None
             if not self._sender.busy:
                 self.moved_at = time.monotonic()

@@ -1,5 +1,6 @@
 """How clips and their previews are named, and sent a piece at a time."""
 
+import os
 import re
 from typing import Annotated, Literal, Protocol
 
@@ -7,6 +8,7 @@ from pydantic import BaseModel, Field
 
 MAX_PIECE_BYTES = 65_536
 _STEM = r"hydroseg-[0-9]{8}-[0-9]{8}T[0-9]{6}Z-[0-9a-f]{16}"
+_LIVE_PREFIX = "hydroseg-00000000-00000000T000000Z-"  # clips are numbered from 1
 
 SoundName = Annotated[str, Field(pattern=rf"^{_STEM}\.(flac|mp3)$")]
 """A clip or a preview. No such name can lead out of a folder."""
@@ -16,6 +18,15 @@ Offset = Annotated[int, Field(ge=0, lt=2**40)]
 def is_clip_name(name: str) -> bool:
     """Whether a station could have given a clip this name."""
     return re.fullmatch(rf"{_STEM}\.flac", name) is not None
+
+
+def new_live_name() -> str:
+    """A clip's name that no alert has. Its preview is what the station hears when it is asked."""
+    return f"{_LIVE_PREFIX}{os.urandom(8).hex()}.flac"
+
+
+def is_live_name(name: str) -> bool:
+    return name.startswith(_LIVE_PREFIX)
 
 
 def preview_name(clip: str) -> str:

@@ -17,6 +17,10 @@ def server_keys(config: StationConfig) -> ServerKeys | None:
         )
     shores = shore_list(config.shore)
     listeners = [*security.allowed_clients, *(config.uplink.shore_keys if shores else ())]
+    if (
+        security.secret_key is not None and not listeners
+    ):  # a joined station's replay, with no shore
+        listeners = config.uplink.shore_keys
     if security.secret_key is None and not listeners:
         for shore in shores:
             if not (is_loopback(shore) or config.insecure):

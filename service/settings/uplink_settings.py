@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from hydroseg.dsp import Section
-from hydroseg.protocols import check_endpoint, split_address
+from hydroseg.protocols import check_dialled
 
 
 def shore_list(shores: str | list[str]) -> list[str]:
@@ -15,12 +15,7 @@ def shore_list(shores: str | list[str]) -> list[str]:
 
 
 def _check_shores(shores: str | list[str]) -> list[str]:
-    for endpoint in map(check_endpoint, shore_list(shores)):
-        if endpoint.startswith("tcp://"):
-            host, port = split_address(endpoint.removeprefix("tcp://"))
-            if "*" in host or not port:
-                raise ValueError(f"{endpoint!r} can't be dialled: give the shore's host and port")
-    return shore_list(shores)
+    return list(map(check_dialled, shore_list(shores)))
 
 
 Shores = Annotated[str | list[str], AfterValidator(_check_shores)]
@@ -29,6 +24,7 @@ Shores = Annotated[str | list[str], AfterValidator(_check_shores)]
 class UplinkSettings(Section):
     thrifty: bool = False
     shore_keys: list[Path] = Field(default_factory=list)
+    remote_settings: list[str] = Field(default_factory=list)
 
 
 class PositionSettings(Section):

@@ -1,5 +1,6 @@
 """Cut a clip of each passage out of the rolling buffer."""
 
+import time
 from collections import deque
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ class ClipCutter:
         self._ring, self._store, self._settings, self._timeline = ring, store, settings, timeline
         self._offsets = deque([_RingOffset(0, 0)], maxlen=_MAX_OFFSETS)
         self._read = 0  # how far the worker has read in the ring
+        self._position, self._audio_at = 0, time.monotonic()
         self._pending: _Pending | None = None
         self._name: str | None = None
 
@@ -51,6 +53,9 @@ class ClipCutter:
                 self._offsets.pop()
             self._offsets.append(_RingOffset(stream, ring))
         step, self._read = ring - self._read, ring
+        self._position = stream
+        if step:
+            self._audio_at = time.monotonic()
         at_risk = self._ring.written + step + _MARGIN - self._ring.capacity
         if (clip := self._pending) and (stream >= clip.stop or self._to_ring(clip.start) < at_risk):
             self.flush()
@@ -71,6 +76,14 @@ class ClipCutter:
             self._store.save_early(self._name, *self._cut(self._pending))
         return self._name
 
+    def last_seconds(self) -> Samples:
+        """The audio of the last `PREVIEW_S`, with gaps left out. Older audio never stands in."""
+        stop = self._ring.written
+        if stop == self._read and time.monotonic() - self._audio_at > PREVIEW_S:
+            return self._ring.read(stop, stop)
+        first = self._to_ring(max(self._position - PREVIEW_S * RATE, 0))
+        return self._ring.read(max(first, stop - PREVIEW_S * RATE), stop)
+
     def flush(self) -> None:
         """Save the pending clip with the audio that there is. Gaps in it are left out."""
         clip, self._pending = self._pending, None
@@ -83,8 +96,8 @@ class ClipCutter:
         samples = self._audio(first, min(first + clip.stop - clip.start, self._read))
         offset = next((o for o in reversed(self._offsets) if o.ring <= first), self._offsets[0])
         start = offset.stream + first - offset.ring
-        time = self._timeline.time_of(start)
-        note = f"start_s={start / RATE:.3f}; start_time={time.isoformat() if time else 'unknown'}"
+        when = self._timeline.time_of(start)
+        note = f"start_s={start / RATE:.3f}; start_time={when.isoformat() if when else 'unknown'}"
         return samples, note
 
     def _audio(self, first: int, stop: int) -> Samples:

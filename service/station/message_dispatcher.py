@@ -11,12 +11,14 @@ from hydroseg.protocols import (
     CATCHUP_VERSION,
     Alert,
     CatchUpServer,
+    ChangeHandler,
     Event,
     Message,
     Publisher,
     Server,
     ServerKeys,
     Socket,
+    SoundStore,
     catchup_endpoint,
     port_of,
 )
@@ -36,7 +38,8 @@ _log = logging.getLogger(__name__)
 class MessageDispatcher:
     """Owns the live socket, the catch-up socket and the uplinks, which close with `stack`.
 
-    With `ports`, a socket that can't be bound is tried again later.
+    With `ports`, a socket that can't be bound is tried again later. `sounds` are served in place
+    of `clips`, and `changes` takes the shores' changes of settings.
     """
 
     def __init__(
@@ -49,15 +52,18 @@ class MessageDispatcher:
         echo: Callable[[Message], None],
         clips: ClipStore | None = None,
         ports: PortBinder | None = None,
+        sounds: SoundStore | None = None,
+        changes: ChangeHandler | None = None,
     ) -> None:
         self.journal = journal
         self._clips, self._position = clips, config.position
+        self._sounds = sounds = sounds or clips
         self._metrics, self._echo = metrics, echo
         self._server = server = Server(keys)
         stack.callback(server.close)
         # Until their ports are bound, the sockets have addresses that nobody can reach.
         self.publisher = Publisher(server, "inproc://publish")
-        self.catchup = CatchUpServer(server, "inproc://catchup", journal, clips)
+        self.catchup = CatchUpServer(server, "inproc://catchup", journal, sounds)
         stack.callback(lambda: self.publisher.close())
         stack.callback(lambda: self.catchup.close())
         binder = ports or PortBinder()
@@ -69,7 +75,9 @@ class MessageDispatcher:
             binder.bind(lambda: self._bind_catchup(config), is_required=ports is None)
 
         binder.bind(bind_publisher, is_required=ports is None)
-        self._shores = ShoreUplinks(config, journal, clips, metrics) if config.shore else None
+        self._shores = (
+            ShoreUplinks(config, journal, sounds, metrics, changes) if config.shore else None
+        )
         if self._shores is not None:
             stack.callback(self._shores.close)
 
@@ -134,6 +142,8 @@ class MessageDispatcher:
             "latitude": self._position.latitude,
             "longitude": self._position.longitude,
         }
+        if self._shores is not None:
+            report.status["data_month_mb"] = round(self._shores.count_month_bytes() / 1e6, 3)
         self.measure()
 
     def measure(self) -> None:
@@ -151,7 +161,7 @@ class MessageDispatcher:
             return bind_or_explain(
                 "catchup",
                 endpoint,
-                lambda at: CatchUpServer(self._server, at, self.journal, self._clips),
+                lambda at: CatchUpServer(self._server, at, self.journal, self._sounds),
             )
 
         try:

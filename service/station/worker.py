@@ -30,7 +30,9 @@ from .pipeline_feeder import PipelineFeeder
 from .port_binder import PortBinder, bind_or_explain
 from .restart_recovery import DowntimeCorrection, closing_events
 from .saved_background import SavedBackground
-from .site_sounds import SiteSounds
+from .live_previews import LivePreviews
+from .system_state import SystemState
+from .uplink.remote_settings import RemoteSettings
 from .station_health import StationHealth
 from .station_metrics import StationMetrics
 from .status_report import StatusReport, StatusReporter
@@ -104,16 +106,23 @@ class Worker:
                 disk=disk,
             )
             stack.callback(self._clips.close)
+            clip_cutter = ClipCutter(ring, self._clips, config.clips, self._timeline)
+            # A station that keeps no clips gives nobody its audio.
+            sounds = (
+                LivePreviews(self._clips, clip_cutter.last_seconds)
+                if config.clips.enabled
+                else None
+            )
+            self._remote = remote = RemoteSettings(config, disk, waiter.wake)
             # With no uplink, a station that can't publish could tell nobody, so it must fail.
             retried = ports if is_live and config.shore else None
             self.dispatcher = dispatcher = MessageDispatcher(
-                stack, config, keys, journal, metrics, echo, self._clips, retried
+                stack, config, keys, journal, metrics, echo, self._clips, retried, sounds, remote
             )
-            clip_cutter = ClipCutter(ring, self._clips, config.clips, self._timeline)
-            site = SiteSounds(config.site)
-            pipeline = Pipeline(
-                config.band, config.segmenter, config.detector, recognise=site.recognise
+            self._pipeline = pipeline = Pipeline(
+                config.band, config.segmenter, config.detector, recognise=remote.recognise
             )
+            pipeline.set_sensitivity(remote.sensitivity)
             self._feeder = PipelineFeeder(
                 pipeline, ring, self._builder, clip_cutter, dispatcher, metrics
             )
@@ -123,7 +132,8 @@ class Worker:
             self._metrics = metrics
             reporters: list[StatusReporter] = [
                 self._feeder,
-                site,
+                remote,
+                SystemState(),
                 ports,
                 self,  # after the feeder, whose problems it may explain
                 dispatcher,
@@ -217,6 +227,9 @@ class Worker:
             zmq.select(sockets if descriptor is None else [*sockets, descriptor], [], [], timeout_s)
 
     def _serve(self) -> None:
+        if self._remote.poll():
+            self._pipeline.set_sensitivity(self._remote.sensitivity)
+            self._heartbeat.request_status()
         self._heartbeat.poll(has_new_subscriber=self.dispatcher.serve())
 
     def _handle(self, items: list[Item]) -> None:

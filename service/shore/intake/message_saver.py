@@ -1,6 +1,6 @@
 """Save messages. An alert, its notifications and the resume position are one transaction."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 from sqlite3 import Connection
 from typing import TYPE_CHECKING
 
@@ -34,7 +34,7 @@ class MessageSaver:
         self,
         database: ShoreDatabase,
         notifier: Notifier,
-        keys: Collection[str] = (),
+        keys: Container[str] = (),
         ais: "AisService | None" = None,
     ) -> None:
         """`keys` are the stations' public keys."""

@@ -1,7 +1,7 @@
 """Identify a message's station. If two were treated as one, a silent one would go unnoticed."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from sqlite3 import Connection
 
 from hydroseg.protocols import Arrival, Status, printable
@@ -28,7 +28,7 @@ def register_endpoints(db: Connection, endpoints: Collection[str]) -> None:
             stations.update(db, _add(db, "", endpoint, "live").id, endpoint=endpoint)
 
 
-def identify(db: Connection, arrival: Arrival, keys: Collection[str], now: float) -> Station:
+def identify(db: Connection, arrival: Arrival, keys: Container[str], now: float) -> Station:
     """The station that sent it, which is added if it is new. `keys` are those that we trust."""
     message, endpoint = arrival.message, arrival.endpoint
     same_origin = stations.by_origin(db, arrival.station, message.source)
@@ -60,7 +60,7 @@ def identify(db: Connection, arrival: Arrival, keys: Collection[str], now: float
 
 
 def _find_by_old_identity(
-    db: Connection, arrival: Arrival, keys: Collection[str], now: float
+    db: Connection, arrival: Arrival, keys: Container[str], now: float
 ) -> Station | None:
     """A station keeps its history under a new key or name, if it still has its journal."""
     for old in duplicate_names.journal_owners(db, arrival.message.journal):

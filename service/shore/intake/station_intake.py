@@ -1,4 +1,4 @@
-"""Receive messages from the stations, acknowledge those that were saved, and fetch sounds."""
+"""Receive the stations' messages, acknowledge the saved ones, fetch sounds and offer changes."""
 
 import logging
 import sqlite3
@@ -6,15 +6,17 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from hydroseg.protocols import Arrival, Receiver, Sound, load_public_key
+from hydroseg.protocols import Arrival, Receiver, Sound, is_live_name
 
 from ...errors import Failure, UsageError, cause
 from ...settings.shore_config import ShoreConfig
 from ..notifications.fallback_notifier import FallbackNotifier
 from ..shore_metrics import ShoreMetrics
-from ..store import alert_sounds, alerts, stations
+from ..store import alert_sounds, alerts, live_sounds, stations
 from ..store.shore_database import ShoreDatabase, WriteFailed
+from .change_offers import update_offers
 from .message_saver import MessageSaver
+from .station_access import StationAccess
 
 _log = logging.getLogger(__name__)
 _RETRY_S = 2.0
@@ -30,7 +32,9 @@ class StationIntake:
         saver: MessageSaver,
         fallback: FallbackNotifier,
         metrics: ShoreMetrics,
+        access: StationAccess,
     ) -> None:
+        self.access, self._is_address_saved = access, False
         self._database, self._saver, self._metrics = database, saver, metrics
         self._config, self._fallback = config, fallback
         self._waiting: dict[int, tuple[Arrival, float]] = {}  # unsaved, with its time, by id()
@@ -40,10 +44,13 @@ class StationIntake:
         self.accepting = self._receiver.accepting
         self.progress: dict[int, float] = {}
         """The fraction received of each whole clip that is being fetched, by alert row id."""
+        self._save_address()
 
     def poll(self, timeout_s: float) -> None:
         if arrivals := self._receiver.receive(timeout_s):
             self._save(arrivals, time.time())
+        # An answer is recorded before the next status, or a later change, can hide it.
+        has_answer = any(a.message.kind == "status" and a.message.changes for a in arrivals)
         if more := self._receiver.refused - self._refused:
             self._refused += more
             self._metrics.refused.labels("message").inc(more)
@@ -52,29 +59,40 @@ class StationIntake:
         if fetched or time.monotonic() >= self._retry_at:
             self._retry_at = time.monotonic() + _RETRY_S
             self._save_sounds()
-            self._ask_for_clips()
-        elif self._seen_revision != self._database.revision:
-            self._ask_for_clips()
+            self._save_address()
+        elif self._seen_revision == self._database.revision and not has_answer:
+            return
+        self._ask_for_clips()
+        self._ask_stations()
 
     def reopen(self) -> None:
         """After a repair of the store, whose resume positions may have moved back."""
         self._receiver.close()
         config = self._config.model_copy(update={"accept": self.accepting})  # the same port
         self._receiver = self._resume(config)
-        self._waiting, self._refused = {}, 0
+        self._waiting, self._refused, self._is_address_saved = {}, 0, False
+        self.access.reload()
 
     def close(self) -> None:
         self._receiver.close()
 
     def _resume(self, config: ShoreConfig) -> Receiver:
         try:
-            return _open(config, self._saver.positions())
+            return _open(config, self._saver.positions(), self.access)
         except UsageError as error:
-            receiver = _open(config, {})  # it fails too if the configuration is at fault
+            receiver = _open(
+                config, {}, self.access
+            )  # it fails too if the configuration is at fault
             _log.error("the store is damaged: %s. The stations send their events again", error)
         with suppress(WriteFailed), self._database.writing() as db:
             db.execute("DELETE FROM places")
         return receiver
+
+    def _save_address(self) -> None:
+        if not self._is_address_saved:
+            with suppress(WriteFailed):
+                self.access.save_address(self.accepting if self._receiver.accepts_keys else None)
+                self._is_address_saved = True
 
     def _save(self, arrivals: list[Arrival], now: float) -> None:
         fresh = [each for each in arrivals if id(each) not in self._waiting]
@@ -118,6 +136,17 @@ class StationIntake:
                 self._fetch(station.origin, clip, whole=True)
         self.progress = progress
 
+    def _ask_stations(self) -> None:
+        """Pass on what people have asked for: changes of settings, and live sounds."""
+        with suppress(sqlite3.Error, WriteFailed):
+            self._receiver.offer_changes(update_offers(self._database))
+        wanted = []
+        with suppress(sqlite3.Error), self._database.reading() as db:
+            wanted = live_sounds.waiting(db)
+        for origin, clip in wanted:
+            if (origin, clip, False) not in self._unsaved_sounds:
+                self._fetch(origin, clip, whole=False)
+
     def _fetch(self, origin: str, clip: str, whole: bool) -> None:
         try:
             self._receiver.fetch(origin, clip, whole)
@@ -129,6 +158,8 @@ class StationIntake:
             try:
                 data = None if sound.path is None else sound.path.read_bytes()
                 with self._database.writing() as db:
+                    if is_live_name(sound.clip):
+                        live_sounds.save(db, sound.clip, data, time.time())
                     for passage in alerts.with_clip(db, sound.station, sound.clip):
                         alert_sounds.save(
                             db, passage.id, "clip" if sound.whole else "preview", data
@@ -142,15 +173,7 @@ class StationIntake:
             del self._unsaved_sounds[key]
 
 
-def trusted_keys(config: ShoreConfig) -> set[str]:
-    files = (*config.security.allowed_stations, *config.security.station_keys)
-    try:
-        return {load_public_key(file).decode() for file in files}
-    except ValueError as error:
-        raise UsageError(str(error)) from None
-
-
-def _open(config: ShoreConfig, places: dict[str, str]) -> Receiver:
+def _open(config: ShoreConfig, places: dict[str, str], access: StationAccess) -> Receiver:
     security = config.security
     station_keys: dict[str, Path] = dict(
         zip(config.stations, security.station_keys * len(config.stations), strict=False)
@@ -167,6 +190,7 @@ def _open(config: ShoreConfig, places: dict[str, str]) -> Receiver:
             places=places,
             from_start=True,
             sounds=config.state_dir / "transfers",
+            registry=access,
         )
     except ValueError as error:
         raise UsageError(str(error)) from None

@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import zmq
 
-from hydroseg.protocols import Message, Socket, Uplink
+from hydroseg.protocols import ChangeHandler, Message, Socket, SoundStore, Uplink
 
 from ...settings.security import shore_keys
 from ...settings.station_config import StationConfig
 from ..station_metrics import StationMetrics
-from ..storage.clip_store import ClipStore
 from ..storage.journal import Journal
 from .acknowledgement_file import AcknowledgementFile
+from .data_usage import DataUsage
 
 _log = logging.getLogger(__name__)
 _SAVE_S = 60.0  # limits SD card wear. An acknowledged alert or a new hello is saved at once
@@ -29,12 +29,14 @@ class ShoreUplinks:
         self,
         config: StationConfig,
         journal: Journal,
-        clips: ClipStore | None,
+        sounds: SoundStore | None,
         metrics: StationMetrics,
+        changes: ChangeHandler | None = None,
     ) -> None:
         keys = shore_keys(config)
         self._journal, self._metrics = journal, metrics
         self._file = AcknowledgementFile(config.state_dir, journal.id, journal.disk)
+        self._usage = DataUsage(config.state_dir, journal.disk)
         self._save_at = 0.0
         self._context: zmq.Context[Socket] = zmq.Context()
         self._uplinks = [
@@ -42,12 +44,13 @@ class ShoreUplinks:
                 self._context,
                 endpoint,
                 journal,
-                clips,
+                sounds,
                 keys[endpoint],
                 self._file.shores.get(endpoint),
                 config.uplink.thrifty,
                 journal.runs,
                 self._file.greeted.get(endpoint, ""),
+                changes,
             )
             for endpoint in keys
         ]
@@ -72,6 +75,9 @@ class ShoreUplinks:
         if urgent != self._saved or time.monotonic() >= self._save_at:
             self._saved, self._save_at = urgent, time.monotonic() + _SAVE_S
             self._save()
+
+    def count_month_bytes(self) -> int:
+        return self._usage.update(sum(u.traffic.sent + u.traffic.received for u in self._uplinks))
 
     def update_metrics(self) -> None:
         metrics = self._metrics
@@ -98,6 +104,8 @@ class ShoreUplinks:
 
     def close(self) -> None:
         self._save()
+        self.count_month_bytes()
+        self._usage.save()
         for uplink in self._uplinks:
             uplink.close()
         self._context.destroy()
