@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from hydroseg.protocols import Arrival, Receiver, Sound, is_live_name
+from hydroseg.protocols import Arrival, Receiver, Sound, Status, is_live_name
 
 from ...errors import Failure, UsageError, cause
 from ...settings.shore_config import ShoreConfig
@@ -38,6 +38,7 @@ class StationIntake:
         self._database, self._saver, self._metrics = database, saver, metrics
         self._config, self._fallback = config, fallback
         self._waiting: dict[int, tuple[Arrival, float]] = {}  # unsaved, with its time, by id()
+        self._answers: dict[tuple[str, str], object] = {}
         self._receiver = self._resume(config)
         self._unsaved_sounds: dict[tuple[str, str, bool], Sound] = {}
         self._retry_at, self._seen_revision, self._refused = 0.0, -1, 0
@@ -49,8 +50,7 @@ class StationIntake:
     def poll(self, timeout_s: float) -> None:
         if arrivals := self._receiver.receive(timeout_s):
             self._save(arrivals, time.time())
-        # An answer is recorded before the next status, or a later change, can hide it.
-        has_answer = any(a.message.kind == "status" and a.message.changes for a in arrivals)
+        has_answer = self._note_answers(arrivals)
         if more := self._receiver.refused - self._refused:
             self._refused += more
             self._metrics.refused.labels("message").inc(more)
@@ -87,6 +87,17 @@ class StationIntake:
         with suppress(WriteFailed), self._database.writing() as db:
             db.execute("DELETE FROM places")
         return receiver
+
+    def _note_answers(self, arrivals: list[Arrival]) -> bool:
+        """Whether a station that takes changes of settings has answered one, or has restarted."""
+        answers = {
+            (each.station, status.source): (status.stream, status.changes)
+            for each in arrivals
+            if isinstance(status := each.message, Status) and self.access.is_known(each.station)
+        }
+        is_new = any(self._answers.get(station) != answer for station, answer in answers.items())
+        self._answers |= answers
+        return is_new
 
     def _save_address(self) -> None:
         if not self._is_address_saved:

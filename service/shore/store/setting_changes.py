@@ -40,7 +40,7 @@ class StoredChange(NamedTuple):
         if status.settings is None or self.answer_in(status):
             return False
         is_lost = self.name in status.settings and self.name not in (status.changes or {})
-        return self.answered_at is None or is_lost
+        return self.answered_at is None or (is_lost and not self.refusal)
 
 
 ChangeState = Literal["waiting", "in_force", "refused", "replaced"]
@@ -95,21 +95,23 @@ def history(
     found: list[tuple[StoredChange, ChangeState]] = []
     seen, settled = set(), set()  # names with a later change, and with a later one that was taken
     for change in sorted((StoredChange(**row) for row in rows), reverse=True):
-        name, state = change.name, "replaced"
+        name = change.name
         if answer := change.answer_in(status):
             change = change._replace(refusal=answer.refusal and answer.refusal[:_LONGEST_REFUSAL])
         last = (status.changes or {}).get(name) if status else None
         # After a refusal, the station keeps the change that it had.
         is_kept = change.answered_at and last and last.refusal and name not in settled
         if name not in seen and (status is None or change.is_due(status)):
-            state = "waiting"
+            state: ChangeState = "waiting"
         elif change.refusal:
             state = "refused"
         elif (answer or is_kept) and status and name in (status.settings or {}):
             state = "in_force"
             settled.add(name)
+        else:
+            state = "replaced"
         seen.add(name)
-        found.append((change, state))  # type: ignore[arg-type]
+        found.append((change, state))
     return found
 
 
