@@ -6,9 +6,10 @@ import pytest
 
 from hydroseg.dsp import DetectorSettings
 from hydroseg.dsp.boats.votes import needs, score_of
-from hydroseg.protocols import SENSITIVITY, SITE, generate_keys
+from hydroseg.protocols import SENSITIVITY, SITE, Subscriber, generate_keys
 from hydroseg.service import version
 from hydroseg.service.install.join import join
+from hydroseg.service.install.toml_document import TomlDocument
 from hydroseg.service.shore.store.sensitivity_preview import needed_score
 from support.joining import joined, station_from, turn_until
 from support.network import Station
@@ -112,6 +113,7 @@ def test_a_station_allows_nothing_unless_it_lists_it(start_shore, tmp_path):
     assert set_sensitivity(shore, 0.6).status_code == 409
 
 
+@pytest.mark.slow
 def test_an_alert_overtakes_a_large_site_file_which_resumes_after_a_cut(start_shore, tmp_path):
     shore, content = start_shore(), large_site().to_bytes()
     assert len(content) > 65_536
@@ -135,24 +137,25 @@ def test_an_alert_overtakes_a_large_site_file_which_resumes_after_a_cut(start_sh
 def test_a_running_replay_takes_a_change_and_is_listened_to(hydroseg, start_shore, tmp_path):
     shore = start_shore()
     flags = ("-c", joined(shore, tmp_path), "--shore", shore.shore.accepting, "--json")
+    TomlDocument(flags[1]).save({"security.allowed_clients": ["reef.key"]})  # for our subscriber
     audio = write(tmp_path / "a.wav", sea(130, (60, 0.1 * boat(60, moving=False))))
-    replay = hydroseg.start("replay", audio, *flags, "--speed", "max", "--wait-for", 1)
+    replay = hydroseg.start("replay", audio, *flags, "--speed", "20", "--wait-for", 1)
     facts = replay.until(lambda: described(shore), 300)
     assert (facts["version"], facts["disk_free_mb"] > 0) == (version(), True)
     assert abs(facts["clock_error_s"]) < 10
     set_sensitivity(shore, 0)
     until(lambda: states(shore) == [(0, "in_force")])
     assert described(shore)["data_month_mb"] > 0
-    replay.stop()
-    usual = hydroseg.replay(audio, "-c", tmp_path / "reef.toml")
-    replay = hydroseg.start("replay", audio, *flags, "--speed", "25")  # it has lost its state
+    with Subscriber(
+        replay.endpoint, key=tmp_path / "reef.key_secret", station_key=tmp_path / "reef.key"
+    ) as subscriber:
+        until(lambda: subscriber.receive(0.1))
     shore.post("/api/stations/1/listen")
     sound = until(lambda: described(shore)["listen"]["audio"])
     assert 15_000 < len(shore.get(sound).content) < 25_000
     assert replay.wait() == 0
-    assert (len(usual.messages("alert")), replay.messages("alert")) == (2, [])
-    assert {each["stream"] for each in replay.events()} == {replay.messages()[0]["stream"]}
-    assert replay.messages("gap") == []
+    assert (replay.messages("alert"), replay.messages("gap")) == ([], [])
+    assert len(hydroseg.replay(audio, "-c", tmp_path / "reef.toml").messages("alert")) == 2
 
 
 def test_a_manager_adds_a_station_and_changes_its_sensitivity(start_shore, browser, tmp_path):
@@ -168,7 +171,7 @@ def test_a_manager_adds_a_station_and_changes_its_sensitivity(start_shore, brows
         for score, verdict in ((0.55, "boat"), (0.9, "boat"), (0.52, "no_boat")):
             station.alert(score=0.5)
             end = station.alert("end", score=score, end_s=99)
-            turn_until(station, lambda end=end: shore.judge(end.alert_id, verdict).ok)  # noqa: B023
+            turn_until(station, lambda end=end: shore.judge(end.alert_id, verdict).ok)
         turn_until(station, lambda: all(each["end_s"] for each in shore.json("/api/alerts")))
         browser.open(f"{shore.url}/stations/1/sensitivity?value=0.3", size=(360, 800))
         assert "Boat\t1\t1\t0\nNo boat\t1\t0\t0" in browser.text

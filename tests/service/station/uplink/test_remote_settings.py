@@ -36,6 +36,7 @@ def change(remote, name, value=None, content=b""):
     return status(remote)["changes"][name].refusal
 
 
+@pytest.mark.slow
 def test_changes_survive_a_restart_for_as_long_as_they_are_allowed(tmp_path):
     remote, pump = start(tmp_path), fingerprints(PUMP)[0]
     recognise = remote.recognise
