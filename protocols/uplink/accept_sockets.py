@@ -19,7 +19,7 @@ _FREE_PORT = "tcp://127.0.0.1:0"
 
 
 class AcceptSockets:
-    """With a registry but no `keys`, stations with and without keys share the port. Raises OSError."""
+    """With a registry but no `keys`, stations with and without keys share it. Raises OSError."""
 
     def __init__(
         self, endpoint: str, keys: ServerKeys | None, registry: StationRegistry | None

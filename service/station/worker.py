@@ -24,15 +24,13 @@ from ..system.state_folder import lock_folder
 from ..system.systemd_notify import notify
 from .clip_cutter import ClipCutter
 from .heartbeat import Heartbeat
+from .live_previews import LivePreviews
 from .message_dispatcher import MessageDispatcher
 from .metrics_server import MetricsServer
 from .pipeline_feeder import PipelineFeeder
 from .port_binder import PortBinder, bind_or_explain
 from .restart_recovery import DowntimeCorrection, closing_events
 from .saved_background import SavedBackground
-from .live_previews import LivePreviews
-from .system_state import SystemState
-from .uplink.remote_settings import RemoteSettings
 from .station_health import StationHealth
 from .station_metrics import StationMetrics
 from .status_report import StatusReport, StatusReporter
@@ -40,6 +38,8 @@ from .storage.clip_store import ClipStore
 from .storage.disk_monitor import DiskMonitor
 from .storage.disk_thread import DiskThread
 from .storage.journal import Bookmark, Journal, new_id
+from .system_state import SystemState
+from .uplink.remote_settings import RemoteSettings
 from .waiter import Waiter
 from .warmup import warm_up
 

@@ -90,7 +90,7 @@ class StationIntake:
 
     def _note_answers(self, arrivals: list[Arrival]) -> bool:
         """Whether a station that takes changes of settings has answered one, or has restarted."""
-        answers = {
+        answers: dict[tuple[str, str], object] = {
             (each.station, status.source): (status.stream, status.changes)
             for each in arrivals
             if isinstance(status := each.message, Status) and self.access.is_known(each.station)

@@ -1,5 +1,6 @@
 """Looking after a station from shore."""
 
+from functools import partial
 from random import Random
 
 import pytest
@@ -171,7 +172,7 @@ def test_a_manager_adds_a_station_and_changes_its_sensitivity(start_shore, brows
         for score, verdict in ((0.55, "boat"), (0.9, "boat"), (0.52, "no_boat")):
             station.alert(score=0.5)
             end = station.alert("end", score=score, end_s=99)
-            turn_until(station, lambda end=end: shore.judge(end.alert_id, verdict).ok)
+            turn_until(station, partial(shore.judge, end.alert_id, verdict))
         turn_until(station, lambda: all(each["end_s"] for each in shore.json("/api/alerts")))
         browser.open(f"{shore.url}/stations/1/sensitivity?value=0.3", size=(360, 800))
         assert "Boat\t1\t1\t0\nNo boat\t1\t0\t0" in browser.text
