@@ -86,6 +86,12 @@ class Pipeline:
         self.interpreter.detector.restore_background(learnt)
         self._monitor.usual = usual
 
+    def set_sensitivity(self, sensitivity: float) -> None:
+        """From the next sample on. The background and an open passage are kept."""
+        detector = DetectorSettings(**dict(self._settings[1]) | {"sensitivity": sensitivity})
+        self._settings = (self._settings[0], detector)
+        self.interpreter.detector.set_threshold(detector)
+
     def push(self, block: ArrayLike) -> list[Event]:
         """Process samples of shape (n,), with full scale at 1."""
         samples = np.asarray(block)

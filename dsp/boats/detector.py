@@ -93,6 +93,10 @@ class Detector:
         """Go on from an exported background. Raises ValueError if it cannot be read."""
         self.background = Background.from_bytes(saved, self._settings.learn_s)
 
+    def set_threshold(self, settings: DetectorSettings) -> None:
+        """Raise alerts at the sensitivity of these settings."""
+        self._margin, self._lift_db = needs(settings)
+
     def push(self, tick: np.void, frame: int) -> Decision | None:
         """Take the tick that ends at `frame`."""
         decisions = self.judge(np.array([tick], TICK), np.array([frame])).decisions

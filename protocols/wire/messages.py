@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from .run_history import RunHistory
+from .setting_changes import ChangeAnswer, SettingValue
 
 KINDS = ("segment", "alert", "gap", "status")
 MAX_MESSAGE_BYTES = 65_536
@@ -195,6 +196,18 @@ class Status(Envelope):
     """How often a status is sent on this link."""
     thrifty: bool = False
     """Whether segments and gaps stay on the station."""
+    version: str | None = None
+    """Of hydroseg."""
+    clock_synchronised: bool | None = None
+    """Whether the system's clock follows a time server or GPS. Null if that can't be told."""
+    disk_free_mb: float | None = None
+    """On the state folder's disk."""
+    data_month_mb: float | None = None
+    """Sent to and received from the shores that it dials, in this calendar month by UTC."""
+    settings: dict[str, SettingValue] | None = None
+    """Those that a shore may change, with the values in force. Null unless it dials with keys."""
+    changes: dict[str, ChangeAnswer] | None = None
+    """The answer to the last change of each setting."""
 
     def __str__(self) -> str:
         parts = ["stopped"] if self.state == "stopped" else []

@@ -42,7 +42,7 @@ def load(model: type[_Model], path: Path | None, /, **flags: Any) -> _Model:
     layers = {
         "the command line": _without_none(flags),
         "the environment": _from_environment(model),
-        str(path): _resolve_paths(model, _from_file(path), path.parent) if path else {},
+        str(path): _resolve_paths(model, read_toml(path)[1], path.parent) if path else {},
     }
     values: Values = {}
     for origin, layer in reversed(layers.items()):
@@ -114,7 +114,8 @@ def _is_shore_variable(name: str, prefix: str) -> bool:
     return prefix != SHORE_PREFIX and name.startswith(SHORE_PREFIX)
 
 
-def _from_file(path: Path) -> Values:
+def read_toml(path: Path) -> tuple[str, Values]:
+    """A file's text and its values. Raises UsageError."""
     try:
         with path.open("rb") as file:
             raw = file.read(_MAX_BYTES + 1)
@@ -130,7 +131,7 @@ def _from_file(path: Path) -> Values:
         raise UsageError(f"{path}, line {line}, is not UTF-8 or UTF-16: save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from None
-    return values
+    return text, values
 
 
 def _decode(raw: bytes) -> str:

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr
 from pydantic_settings import SettingsConfigDict
 
-from hydroseg.protocols import DEFAULT_ENDPOINT, check_endpoint, is_loopback
+from hydroseg.protocols import DEFAULT_ENDPOINT, check_dialled, check_endpoint, is_loopback
 
 from ..errors import UsageError
 from ..system.state_folder import default_state_dir
@@ -124,6 +124,7 @@ class ShoreConfig(Settings):
 
     stations: list[Endpoint] = Field(default_factory=list)
     accept: Endpoint | None = None
+    public_accept: Annotated[str, AfterValidator(check_dialled)] | None = None
     catchup: list[Endpoint] = Field(default_factory=list)
     insecure: bool = False
     web: Address = "127.0.0.1:8570"

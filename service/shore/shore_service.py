@@ -15,7 +15,8 @@ from ..system.state_folder import lock_folder
 from ..system.systemd_notify import notify
 from .intake import station_identity
 from .intake.message_saver import MessageSaver
-from .intake.station_intake import StationIntake, trusted_keys
+from .intake.station_access import StationAccess
+from .intake.station_intake import StationIntake
 from .local_time import LocalTime
 from .notifications.apprise_channel import AppriseChannel
 from .notifications.channel import Channel
@@ -67,9 +68,12 @@ class ShoreService:
                 metrics.measure_with(self.ais.metrics)
                 self.ais.start()
                 stack.callback(self.ais.close)
-            self.saver = MessageSaver(database, notifier, trusted_keys(config), self.ais)
+            access = StationAccess(config, database)
+            self.saver = MessageSaver(database, notifier, access, self.ais)
             fallback = FallbackNotifier(config, database, senders)
-            self._intake = intake = StationIntake(config, database, self.saver, fallback, metrics)
+            self._intake = intake = StationIntake(
+                config, database, self.saver, fallback, metrics, access
+            )
             stack.callback(self._intake.close)
             self.accepting = self._intake.accepting
             self._is_registered = False

@@ -98,7 +98,7 @@ def read_site_file(path: Path) -> SiteFile:
         if path.exists() and not path.is_file():  # opening a pipe would block
             raise ValueError("it is not a file")
         with path.open("rb") as file:
-            return _parse(file.read(_MAX_BYTES + 1))
+            return parse_site(file.read(_MAX_BYTES + 1))
     except (OSError, ValueError) as error:
         raise SiteFileError(
             f"the site file {path} can't be used, so the general detector runs "
@@ -106,7 +106,8 @@ def read_site_file(path: Path) -> SiteFile:
         ) from None
 
 
-def _parse(content: bytes) -> SiteFile:
+def parse_site(content: bytes) -> SiteFile:
+    """Raises ValueError."""
     advice = "Copy it again, or make a new one with `hydroseg learn`"
     if len(content) > _MAX_BYTES:
         raise ValueError("it is over 1 MB, which no site file is")

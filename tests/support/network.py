@@ -17,6 +17,7 @@ from hydroseg.service.station.station_metrics import StationMetrics
 from hydroseg.service.station.status_report import StatusReport
 from hydroseg.service.station.storage.clip_store import ClipStore
 from hydroseg.service.station.storage.journal import Journal, new_id
+from hydroseg.service.station.uplink.remote_settings import RemoteSettings
 
 
 def gap(seq, journal=None, **fields):
@@ -40,8 +41,16 @@ class Station:
         self.clips = ClipStore(folder / "clips", 1e9, self.stream, disk=self.journal.disk)
         self._stack.callback(self.clips.close)
         self.metrics, keys = StationMetrics(name, "live"), keys or server_keys(config)
+        self.remote = RemoteSettings(config, self.journal.disk, lambda: None)
         self.dispatcher = MessageDispatcher(
-            self._stack, config, keys, self.journal, self.metrics, lambda _: None, self.clips
+            self._stack,
+            config,
+            keys,
+            self.journal,
+            self.metrics,
+            lambda _: None,
+            self.clips,
+            changes=self.remote,
         )
         self.endpoint, self.first_seq = (
             self.dispatcher.publisher.endpoint,
@@ -84,9 +93,10 @@ class Station:
         return start
 
     def turn(self):
-        if self.dispatcher.serve() or time.monotonic() > self._heartbeat_at:
+        if self.remote.poll() or self.dispatcher.serve() or time.monotonic() > self._heartbeat_at:
             self._heartbeat_at = time.monotonic() + self.beat_s
             self.dispatcher.report(report := StatusReport())
+            self.remote.report(report)
             fields = {
                 "station": self.name,
                 "stream": self.stream,

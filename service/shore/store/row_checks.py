@@ -203,6 +203,16 @@ def stated_format(db: sqlite3.Connection) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
+def valid_rows(
+    db: sqlite3.Connection, name: str, where: str = "1", *values: object
+) -> list[Values]:
+    """For a reader that can do without a bad row. The next check of the store finds that."""
+    table = tables()[name]
+    rows = db.execute(f"SELECT * FROM {name} WHERE {where}", values)
+    named = (dict(zip((c.name for c in table.columns), row, strict=True)) for row in rows)
+    return list(filter(table.is_valid, named))
+
+
 def find_damage(db: sqlite3.Connection, only: Iterable[str] | None = None) -> str | None:
     """Check the whole store, or only some tables. Raises sqlite3.Error, also for some damage."""
     if (version := schema_format(db)) < max(stated_format(db), 1):  # SQLite checks no trigger

@@ -20,7 +20,8 @@ from .web_context import WebContext
 _OPEN = re.compile(r"/login|/healthz|/static/[\w.-]+")
 _HOST = re.compile(r"(\[[0-9a-f:.]+\]|[a-z0-9_.-]+)(:\d{1,5})?")
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
-_LARGEST_BODY = 65_536
+_LARGEST_BODY, _LARGEST_UPLOAD = 65_536, 1_100_000
+_UPLOADS = re.compile(r"(/api)?/stations/\d+/site")
 _NAMELESS = User("", is_manager=True)
 _HEADERS = {
     "content-security-policy": (
@@ -69,8 +70,10 @@ class AccessGuard:
                 return self._refuse("cross_site", 403, "Another site may not change the shore.")
             if "transfer-encoding" in headers:
                 return PlainTextResponse("Say how long the request is, in Content-Length.", 411)
-            if int(headers.get("content-length", 0)) > _LARGEST_BODY:
-                return PlainTextResponse("The request is over 64 kB.", 413)
+            is_upload = _UPLOADS.fullmatch(request.scope["path"])
+            largest, limit = (_LARGEST_UPLOAD, "1 MB") if is_upload else (_LARGEST_BODY, "64 kB")
+            if int(headers.get("content-length", 0)) > largest:
+                return PlainTextResponse(f"The request is over {limit}.", 413)
         request.state.user = self._user(request) if needs_login else _NAMELESS
         request.state.known = request.state.user is not None
         if request.state.known or _OPEN.fullmatch(request.scope["path"]):

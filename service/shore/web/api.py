@@ -8,7 +8,7 @@ from fastapi.responses import JSONResponse
 
 from ..local_time import utc_text
 from ..store import alerts, similar_alerts, stations
-from . import actions, team
+from . import actions, remote_api, team
 from .alert_query import FilterArg, cursor
 from .boat_trend import boat_trend
 from .current_user import UserArg
@@ -60,7 +60,7 @@ def _describe_station(ctx: WebContext, station: stations.Station, now: float) ->
         "muted_until": utc_text(station.muted_until if station.muted_until > now else None),
         "retired": station.retired,
         "muted_by": team.muted_by(ctx, station, now),
-    }
+    } | remote_api.describe_station(ctx, station)
 
 
 @router.get("/stations")

@@ -18,7 +18,7 @@ from ...errors import UsageError
 from ..notifications.problem_wording import shore_problem
 from ..store.shore_database import WriteFailed
 from ..translation import _, load_languages, with_original
-from . import api, exports, media_routes, vessel_routes
+from . import api, exports, media_routes, remote_api, vessel_routes
 from .access_guard import AccessGuard
 from .boat_trend import boat_trend
 from .language_choice import LanguageChoice
@@ -26,11 +26,13 @@ from .login_sessions import LoginSessions, LoginThrottle
 from .pages import (
     accounts_page,
     alert_pages,
+    invitations_page,
     login_page,
     map_page,
     notifications_page,
     patrol_page,
     recipient_routes,
+    remote_page,
     station_pages,
 )
 from .rendering import STATIC, compile_templates, render
@@ -49,8 +51,11 @@ _PAGES = (
     map_page,
     accounts_page,
     recipient_routes,
+    invitations_page,
+    remote_page,
 )
-ROUTERS = (router, *(part.router for part in (api, exports, media_routes, vessel_routes, *_PAGES)))
+_ROUTES = (api, exports, media_routes, vessel_routes, remote_api)
+ROUTERS = (router, *(part.router for part in (*_ROUTES, *_PAGES)))
 
 
 def make_app(ctx: WebContext) -> ASGIApp:

@@ -40,7 +40,7 @@ def media(
         data = _read_sound(ctx.database, sound)
     if form == "flac":
         headers["content-disposition"] = f'attachment; filename="{passage.clip_name}"'
-    return _range_response(request.headers.get("range", ""), data, headers, _TYPES[form])
+    return range_response(request.headers.get("range", ""), data, headers, _TYPES[form])
 
 
 def _read_sound(database: ShoreDatabase, sound: int) -> bytes:
@@ -68,7 +68,7 @@ def _convert(make: Callable[[bytes], bytes], database: ShoreDatabase, sound: int
         raise HTTPException(422, f"The station's file is not valid audio: {error}") from None
 
 
-def _range_response(wanted: str, data: bytes, headers: dict[str, str], kind: str) -> Response:
+def range_response(wanted: str, data: bytes, headers: dict[str, str], kind: str) -> Response:
     """A range that we can't parse gets the complete file, as HTTP allows."""
     match, size = _RANGE.fullmatch(wanted), len(data)
     if match is None or not (match[1] or match[2]):

@@ -30,6 +30,8 @@ class DiskMonitor:
         if (now := time.monotonic()) >= self._check_at:
             self._check_at = now + _CHECK_S
             self._disk.submit("free space", self._check)
+        if math.isfinite(self._free):
+            report.status["disk_free_mb"] = round(self._free / 1e6)
         if self._free < _LOW_DISK_BYTES:
             report.problems["disk_low"] = "the state folder's disk has under 50 MB left"
         is_hung = self._disk.busy_s > HUNG_S or self._clips.busy_s > _CLIP_HUNG_S

@@ -16,7 +16,7 @@ from ..alert_query import parse_day
 from ..current_user import ManagerArg, UserArg
 from ..rendering import render
 from ..web_context import ContextArg, Form, StationArg, WebContext
-from . import day_chart
+from . import day_chart, remote_page
 from .alert_pages import add_shown_alerts
 
 _DAY_S = 86_400
@@ -99,6 +99,7 @@ def station_page(request: Request, ctx: ContextArg, station: StationArg, day: st
         earlier=first - timedelta(1) if chosen else first,
         later=first + timedelta(1) if first + timedelta(1) < local.at(now).date() else None,
         passages=add_shown_alerts(request, ctx, latest),
+        remote=remote_page.describe(ctx, station),
     )
 
 
