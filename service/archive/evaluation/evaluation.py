@@ -94,9 +94,31 @@ def assess(
             boats.append(Boat(label, loudest_s if label.closest_s is None else label.closest_s))
     scores = [score(sensitivity, alerts[sensitivity], boats, margin_s) for sensitivity in alerts]
     advice = advise(scores, present, coverage.total_s, most_per_day)
+    if labels and (doubts := _doubts(labels, axis, scores)):
+        why = f"No setting is suggested, as the labels look wrong. {'. '.join(doubts)}."
+        advice = SensitivityAdvice(present, why, tuple(doubts))
     return Evaluation(
         axis, labels, coverage.total_s, boats, unjudged, scores, present, advice, suppressed
     )
+
+
+def _doubts(labels: Labels, axis: TimeAxis, scores: list[AlertScore]) -> list[str]:
+    doubts = [doubt.text for doubt in labels.doubts]
+    count, found = len(scores[0].outcomes), max(score.found for score in scores)
+    if 3 * found < count:
+        doubts.append(
+            f"No sensitivity finds more than {found} of the {count} boats. Check the labels' "
+            "times, their time zone and --channel"
+        )
+    unlabelled = set(labels.unlabelled)
+    if len(labels.tables) == 1 and 2 * len(unlabelled) > len(axis.files):
+        files = (axis.locate(alert.raised_s).file for score in scores for alert in score.false)
+        if not unlabelled.isdisjoint(files):
+            doubts.append(
+                f"{len(unlabelled)} of the {len(axis.files)} sound files have no table, and their "
+                "alerts count as false. Leave them out, or give each an empty table"
+            )
+    return doubts
 
 
 def format_rate(per_day: float) -> str:

@@ -22,6 +22,19 @@ def as_json(evaluation: Evaluation) -> str:
         "suggested": evaluation.advice.sensitivity,
         "why": evaluation.advice.why,
         "cautions": evaluation.cautions(),
+        "doubts": evaluation.advice.doubts,
+        "tables": [
+            {
+                "labels": str(table.path),
+                "sheet": table.sheet,
+                "columns": table.columns,
+                "unused_columns": table.unused,
+                "times": table.how,
+                "sound_files": list(map(str, table.sound_files)),
+                "rows_left_out": table.left_out,
+            }
+            for table in (labels.tables if labels else [])
+        ],
         "unheard": [_label(evaluation, label) for label in evaluation.unjudged],
         "outside": [
             {"labels": str(table), "line": line, "why": why}

@@ -25,9 +25,11 @@ def report(evaluation: Evaluation, detailed: float) -> str:
         *_lists(evaluation, evaluation.at(detailed)),
         _suppressed(evaluation, detailed),
         [line for caution in evaluation.cautions() for line in textwrap.wrap(caution, WIDTH)],
-        [*textwrap.wrap(advice.why, WIDTH), "Paste into the configuration:"],
-        ["[detector]", f"sensitivity = {advice.sensitivity}"],
+        textwrap.wrap(advice.why, WIDTH),
     ]
+    if not advice.doubts:
+        parts[-1].append("Paste into the configuration:")
+        parts.append(["[detector]", f"sensitivity = {advice.sensitivity}"])
     return "\n\n".join("\n".join(map(printable, part)) for part in parts if part)
 
 
@@ -50,6 +52,24 @@ def describe_basis(evaluation: Evaluation) -> Iterator[str]:
         yield f"{points} of the boats have no end, and stand for {POINT_S:.0f} s on either side."
     for how in labels.readings:
         yield f"Their times are read as: {how}."
+    yield from _tables(labels)
+
+
+def _tables(labels: Labels) -> Iterator[str]:
+    """Each table's sound files, under the columns that it has in common with others."""
+    groups: dict[str, list[str]] = {}
+    for table in labels.tables:
+        used = ", ".join(f"{name} ({role})" for name, role in table.columns.items())
+        unused = f" Not used: {', '.join(table.unused)}." if table.unused else ""
+        sheet = f", sheet {table.sheet}," if table.sheet else ""
+        files = ", ".join(map(str, table.sound_files[:3])) or "no sound file"
+        more = f" and {len(table.sound_files) - 3} more" if table.sound_files[3:] else ""
+        left_out = f" {table.left_out} row(s) are left out." if table.left_out else ""
+        lines = groups.setdefault(f"Columns used: {used or 'none'}.{unused}", [])
+        lines.append(f"  {table.path}{sheet} is laid on {files}{more}.{left_out}")
+    for columns, lines in groups.items():
+        yield from textwrap.wrap(columns, WIDTH)
+        yield from lines
 
 
 def _curve(evaluation: Evaluation) -> list[str]:
@@ -65,7 +85,8 @@ def _curve(evaluation: Evaluation) -> list[str]:
             cells.append(f"{score.found}/{count} {score.found / count:4.0%}" if count else "-")
             cells += ["-" if s is None else str(round(s)) for s in (score.lead_s, score.delay_s)]
             cells.append(str(len(score.repeats)))
-        marks = {"present": evaluation.present, "suggested": evaluation.advice.sensitivity}
+        suggested = None if evaluation.advice.doubts else evaluation.advice.sensitivity
+        marks = {"present": evaluation.present, "suggested": suggested}
         mark = ", ".join(name for name, value in marks.items() if value == score.sensitivity)
         cells += [str(len(score.false)), format_rate(rate.per_day)]
         rows.append(

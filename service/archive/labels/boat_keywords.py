@@ -27,6 +27,8 @@ _OTHER_WORDS = word_set(
     "aircraft plane baleia ballena baleine balena wal buckelwal golfinho delfin dauphin peixe pez "
     "peces poisson fisch chuva lluvia pluie pioggia regen vento viento vent ruido bruit rauschen"
 )
+YES_CELLS = word_set("1 1.0 y yes true t x present sim si oui ja")
+NO_CELLS = word_set("0 0.0 n no false f absent none nao non nein")
 NEGATIONS = r"no|not|non|without|sem|sin|nao|pas|kein"
 
 
@@ -41,6 +43,7 @@ _BOAT = re.compile(rf"{_any_of(BOAT_WORDS)}|boats?\b|\bjet ski")
 # The call of a toadfish is known as a boat whistle.
 _NEGATED = re.compile(
     rf"\b(?:{NEGATIONS}) ?(?:an? |de )?(?:{_any_of(BOAT_WORDS)}|boat|ship)|boat whistle"
+    r"|(?:boat|ship|vessel)s? (?:absent|absence|free|not present)\b"
 )
 _OTHER = re.compile(_any_of(_OTHER_WORDS))
 
@@ -56,12 +59,20 @@ class CellMeaning(Enum):
 
 @lru_cache(maxsize=4096)
 def classify_text(text: str) -> CellMeaning:
-    plain = " ".join(re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
+    plain = _plain(text)
     if _NEGATED.search(plain):
         return CellMeaning.OTHER
     if _BOAT.search(plain):
         return CellMeaning.BOAT
     return CellMeaning.OTHER if _OTHER.search(plain) else CellMeaning.UNKNOWN
+
+
+def denies_boat(text: str) -> bool:
+    return bool(_NEGATED.search(_plain(text)))
+
+
+def _plain(text: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
 
 
 def strip_number(text: str) -> str:

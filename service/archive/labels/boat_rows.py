@@ -7,65 +7,130 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...errors import UsageError
-from .boat_keywords import NEGATIONS, CellMeaning, classify_text, format_counts, strip_number
-from .column_roles import Column, ColumnRole
+from .boat_keywords import (
+    NEGATIONS,
+    NO_CELLS,
+    YES_CELLS,
+    CellMeaning,
+    classify_text,
+    format_counts,
+    strip_number,
+)
+from .column_roles import NEGATIVE_WORDS, PRESENCE_WORDS, Column, ColumnRole, column_key
 from .find_label_files import LabelFile
-from .label_table import LabelRow, LabelTable, is_sound_name
+from .label_table import SHEET, LabelRow, LabelTable, is_sound_name
 from .text_decoding import fold
 
 _log = logging.getLogger(__name__)
 
-_YES_CELLS = {"1", "1.0", "y", "yes", "true", "x", "present", "sim", "si", "oui", "ja"}
-_NO_CELLS = {"0", "0.0", "n", "no", "false", "absent", "none", "nao", "non", "nein"}
+_OVERRULING = {"verdict", "manual", "true", "corrected"}  # a label by a person who checked it
+_DENIALS = NEGATIVE_WORDS - {"uncertain", "unsure", "doubtful"}
 
 
 class Annotation(NamedTuple):
     text: str
     meaning: CellMeaning
 
+    @property
+    def is_guess(self) -> bool:
+        return self.meaning in (CellMeaning.NOTHING, CellMeaning.UNKNOWN)
+
+
+class TextColumns(NamedTuple):
+    """The columns that say what a row is."""
+
+    flags: list[Column]  # yes or no for a boat
+    boat_names: list[Column]
+    named: list[Column]
+    fallback: list[Column]  # for rows in which the named ones say nothing that is known
+    notes: list[Column]
+    presence: list[tuple[Column, frozenset[str]]]  # each with the cells that deny the label
+
+    @property
+    def columns(self) -> list[Column]:
+        texts = self.flags or [*self.boat_names, *self.named, *self.fallback] or self.notes
+        return [*texts, *(column for column, _ in self.presence)]
+
+
+def mark_classes(table: LabelTable) -> LabelTable:
+    """A column `whale_call` of 0 and 1 stands for one class, and holds no labels."""
+    classes = [
+        column
+        for column in table.filled(ColumnRole.ANNOTATION)
+        if classify_text(column.name) is not CellMeaning.UNKNOWN and table.is_flag(column)
+    ]
+    return table.with_role(ColumnRole.UNKNOWN, classes)
+
+
+def text_columns(table: LabelTable) -> TextColumns:
+    named = sorted(table.filled(ColumnRole.ANNOTATION), key=lambda c: not c.words & _OVERRULING)
+    unknown = [c for c in table.filled(ColumnRole.UNKNOWN) if c.name != SHEET and not c.is_harmless]
+    boats, qualifiers = table.filled(ColumnRole.BOAT), table.filled(ColumnRole.QUALIFIER)
+    classes = [
+        column
+        for column in unknown + qualifiers
+        if classify_text(column.name) is CellMeaning.BOAT and not column.words & NEGATIVE_WORDS
+    ]
+    flags = [column for column in boats + ([] if named else classes) if table.is_flag(column)]
+    fallback = [
+        column
+        for column in unknown + qualifiers
+        if (not named or column.words & {"name", "tier"})
+        and any(classify_text(row.cell(column)) is CellMeaning.BOAT for row in table.rows)
+    ]
+    presence = [
+        (column, NO_CELLS if words <= PRESENCE_WORDS else YES_CELLS)
+        for column in qualifiers
+        if (words := column.words - {"is"}) <= PRESENCE_WORDS
+        or (words - {"positive", "alarm"} <= _DENIALS and words & _DENIALS)
+    ]
+    return TextColumns(flags, boats, named, fallback, table.filled(ColumnRole.NOTES), presence)
+
 
 def annotate(table: LabelTable, chosen: Sequence[str]) -> list[Annotation]:
     """What each row says. If any texts are `chosen`, they alone mean a boat."""
-    flags, notes = table.filled(ColumnRole.BOAT), table.filled(ColumnRole.NOTES)
-    named = table.filled(ColumnRole.ANNOTATION)
-    named.sort(key=lambda column: "verdict" not in fold(column.name))
-    if not named:  # a column of any name is used, if it mentions boats
-        named = [
-            column
-            for column in table.filled(ColumnRole.UNKNOWN)
-            if any(classify_text(row.cell(column)) is CellMeaning.BOAT for row in table.rows)
-        ]
-    flags = [column for column in flags if _is_flag(table, column)] or flags
-    is_yes_no = bool(flags) and _is_flag(table, flags[0])
-    found = [_annotation(row, flags, is_yes_no, named, notes) for row in table.rows]
-    if not chosen:
-        return found
-    return [
-        _match_chosen(row, table.columns, chosen, annotation.text)
-        for row, annotation in zip(table.rows, found, strict=True)
-    ]
+    texts, found = text_columns(table), []
+    asked = chosen_columns(table, chosen)
+    for row in table.rows:
+        note = _annotation(row, texts)
+        if chosen:
+            note = _match_chosen(row, table.columns, chosen, note.text)
+        for column, denials in texts.presence:
+            if column not in asked and fold(row.cell(column)) in denials:
+                text = f"{note.text} ({column.name}: {row.cell(column)})"
+                note = Annotation(text.strip(), CellMeaning.OTHER)
+        found.append(note)
+    return found
 
 
-def _is_flag(table: LabelTable, column: Column) -> bool:
-    return {fold(row.cell(column)) for row in table.rows} <= _YES_CELLS | _NO_CELLS | {""}
+def chosen_columns(table: LabelTable, chosen: Sequence[str]) -> list[Column]:
+    """The columns that --boat names."""
+    keys = {column_key(wanted.partition("=")[0]) for wanted in chosen if not wanted.isdigit()}
+    return [column for column in table.columns if column.keys & keys]
 
 
-def _annotation(
-    row: LabelRow, flags: list[Column], is_yes_no: bool, named: list[Column], notes: list[Column]
-) -> Annotation:
-    for column in flags:
-        cell = row.cell(column)
-        if cell or is_yes_no:
-            negated = not cell or fold(cell) in _NO_CELLS
-            text = f"{column.name}: {cell}" if is_yes_no or negated else cell
-            return Annotation(text, CellMeaning.OTHER if negated else CellMeaning.BOAT)
-    texts = (row.cell(column) for column in named)
-    cells = [Annotation(t, classify_text(t)) for t in texts if t and not is_sound_name(t)]
+def _annotation(row: LabelRow, texts: TextColumns) -> Annotation:
+    if texts.flags:
+        said = next((c for c in texts.flags if fold(row.cell(c)) in YES_CELLS), None)
+        text = f"{(column := said or texts.flags[0]).name}: {row.cell(column)}"
+        return Annotation(text, CellMeaning.BOAT if said else CellMeaning.OTHER)
+    for column in texts.boat_names:
+        if fold(cell := row.cell(column)) in NO_CELLS:
+            return Annotation(f"{column.name}: {cell}", CellMeaning.OTHER)
+        if cell:
+            return Annotation(cell, CellMeaning.BOAT)
+    cells: list[Annotation] = []
+    for columns in (texts.named, texts.fallback):
+        filled = (row.cell(column) for column in columns)
+        cells += [Annotation(t, classify_text(t)) for t in filled if t and not is_sound_name(t)]
+        if cells and columns and columns[0].words & _OVERRULING and row.cell(columns[0]):
+            return cells[0]
+        if not all(cell.is_guess for cell in cells):
+            break
     if cells:
-        verdict = "verdict" in fold(named[0].name) and row.cell(named[0])
-        return cells[0] if verdict else min(cells, key=lambda cell: cell.meaning.value)
+        return min(cells, key=lambda cell: cell.meaning.value)
     # A remark on a boat may mention a whale, so only one or two words count as a label.
-    for cell in (row.cell(column) for column in notes):
+    for cell in (row.cell(column) for column in texts.notes):
         if len(cell.split()) <= 2 and classify_text(cell) in (CellMeaning.BOAT, CellMeaning.OTHER):
             return Annotation(cell, classify_text(cell))
     return Annotation("", CellMeaning.NOTHING)
@@ -81,10 +146,12 @@ def _match_chosen(
             return Annotation(text, CellMeaning.BOAT)
         for column in columns:
             cell = row.cell(column)
-            if equals and fold(column.name) == fold(name.strip()):
+            if equals and column_key(name) in column.keys:
                 if fold(cell) == fold(value.strip()):
                     return Annotation(cell, CellMeaning.BOAT)
-            elif wanted and column.role in texts and _contains(cell, wanted):
+            elif fold(cell) in YES_CELLS and fold(column.name) == fold(wanted):  # a class's column
+                return Annotation(column.name, CellMeaning.BOAT)
+            elif column.role in texts and column.name != SHEET and _contains(cell, wanted):
                 return Annotation(cell, CellMeaning.BOAT)
     return Annotation(text, CellMeaning.OTHER)
 

@@ -1,7 +1,9 @@
 """What a column holds, judged by its name."""
 
 import re
+from collections.abc import Mapping
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from .text_decoding import fold, word_set
@@ -18,8 +20,45 @@ class ColumnRole(Enum):
     BOAT = auto()  # yes or no, or the boat's name
     ANNOTATION = auto()
     NOTES = auto()
+    QUALIFIER = auto()  # whether the label is right, or how likely that is
+    EXTENT = auto()  # whether the label is for the sound itself, or for its whole file
     UNKNOWN = auto()
     UNUSED = auto()
+    IGNORED = auto()  # by a flag
+
+
+NAMED_ROLES = {
+    "start": ColumnRole.START,
+    "end": ColumnRole.END,
+    "length": ColumnRole.LENGTH,
+    "offset": ColumnRole.OFFSET,
+    "date": ColumnRole.TIME,
+    "closest": ColumnRole.CLOSEST,
+    "file": ColumnRole.FILE,
+    "label": ColumnRole.ANNOTATION,
+}
+TIME_ROLES = tuple(NAMED_ROLES.values())[:6]
+NEGATIVE_WORDS = word_set(
+    "not non false fp absent absence negative negated invalid reject rejected exclude excluded "
+    "delete deleted discard discarded ignore ignored skip uncertain unsure doubtful"
+)
+PRESENCE_WORDS = word_set("present presence valid correct detected keep include included")
+_QUALIFIERS = NEGATIVE_WORDS | PRESENCE_WORDS
+_QUALIFIERS |= word_set(
+    "confidence conf certain certainty sure probability prob likelihood score logit prediction "
+    "validity validated validation verified verification confirmed accepted approved positive tp "
+    "ok status decision confianca confianza confiance certeza"
+)
+_SHORT_QUALIFIERS = word_set("p detection real true use")  # only as a whole name
+# Who, where and with what, ids and measurements. These never say what a row is.
+_HARMLESS = word_set(
+    "id uid uuid index unnamed row number site station location place area habitat deployment "
+    "project dataset provider recorder hydrophone device instrument model folder dir indir url "
+    "annotator analyst observer reviewer labeller labeler author user by initials expertise "
+    "weather sea tide wind depth lat latitude lon longitude distance range bearing direction "
+    "heading speed size colour color mmsi imo ais freq frequency level snr amplitude loudness "
+    "harmonics clipped image photo audio clip month weekday season version created modified"
+)
 
 
 _START = word_set("start starts begin beg onset from first inicio debut anfang beginn von inizio")
@@ -48,7 +87,7 @@ _TIMED = {
 _ANNOTATION = word_set(
     "annotation annotations label labels class classification type species tag tags kind category "
     "event sound source signal call verdict role what text title etiqueta etiquette rotulo classe "
-    "clase klasse tipo typ"
+    "clase klasse tipo typ manual auto"
 )
 _NOTES = word_set("note notes comment comments remark remarks description observations reason")
 _JOINED = re.compile(r"^(iso|t)?(start|begin|end|stop)(time|date|datetime|sec|zeit)?$")
@@ -63,17 +102,48 @@ class Column(NamedTuple):
     is_elapsed: bool = False  # its name says that 10:30 is a length of time
     is_clock: bool = False  # its name says that 10:30 is a time of day
     zone: str | None = None
+    words: frozenset[str] = frozenset()
+
+    @property
+    def keys(self) -> set[str]:
+        """What a flag may call it."""
+        return {column_key(self.name), f"column {self.number + 1}"}
+
+    @property
+    def is_harmless(self) -> bool:
+        """The first column has the row names of R and pandas, if it has no name of its own."""
+        return bool(self.words & _HARMLESS) or self.name in ("column 1", "X", "...1", "#")
 
 
-def name_columns(names: list[str]) -> list[Column]:
-    columns = [_column(number, name) for number, name in enumerate(names)]
-    if any("onset" in fold(name) for name in names) and all(
-        column.role is not ColumnRole.END for column in columns
-    ):  # beside an onset, an offset is where the sound ends
-        return [
-            c._replace(role=ColumnRole.END) if c.role is ColumnRole.OFFSET else c for c in columns
-        ]
-    return columns
+@lru_cache(maxsize=4096)
+def column_key(name: str) -> str:
+    name = fold(" ".join(name.split()))
+    return f"column {name}" if name.isdigit() else name
+
+
+def name_columns(names: list[str], given: Mapping[str, ColumnRole] | None = None) -> list[Column]:
+    """A role that is `given` to one column is taken from the others."""
+    columns = [_column(number, name or f"column {number + 1}") for number, name in enumerate(names)]
+    roles = {column.role for column in columns}
+    own = {c: given[key] for c in columns for key in c.keys if key in given} if given else {}
+    taken = {*own.values(), *[ColumnRole.OFFSET] * (ColumnRole.START in own.values())}
+    has_onset = any("onset" in column.words for column in columns)
+
+    def role(column: Column) -> ColumnRole:
+        words, found = column.words, column.role
+        if found is ColumnRole.OFFSET and has_onset and ColumnRole.END not in roles:
+            found = ColumnRole.END  # beside an onset, an offset is where the sound ends
+        # FileBeginSec is a label's start. Beside another start, it may be that of the file itself.
+        if "file" in words and words & _SECONDS and ColumnRole.START not in roles:
+            edge = _role(set(words) - {"file"}, "")
+            found = edge if edge in (ColumnRole.START, ColumnRole.END) else found
+        if found is ColumnRole.BOAT and ColumnRole.ANNOTATION in taken:
+            return ColumnRole.IGNORED
+        is_day = "date" in words and "time" not in words  # it completes a time of day
+        is_replaced = found in taken - {ColumnRole.TIME} and not is_day
+        return ColumnRole.IGNORED if is_replaced else found
+
+    return [column._replace(role=own.get(column) or role(column)) for column in columns]
 
 
 def is_unit(text: str) -> bool:
@@ -88,7 +158,8 @@ def _column(number: int, name: str) -> Column:
     parts = set(_split(re.sub(r"[(\[].*?[)\]]|(?i:utc|gmt) ?[-+][\d:]+", " ", name)))
     every = set(_split(name))
     zone = re.search(r"(?<![a-z])(utc|gmt)( ?[-+]\d\d?(:?\d\d)?)?(?![a-z])", name, re.I)
-    units = [_UNITS_S[word] for word in every if word in _UNITS_S]
+    # ELAN writes seconds as "ss.msec".
+    units = [_UNITS_S[word] for word in every if word in _UNITS_S and "ss" not in every]
     return Column(
         number,
         name,
@@ -99,6 +170,7 @@ def _column(number: int, name: str) -> Column:
         bool(every & (_SECONDS | {"offset", "elapsed"})),
         bool(every & {"clock", "utc", "gmt", "local", "day"}),
         zone and zone[0],
+        frozenset(every),
     )
 
 
@@ -106,8 +178,8 @@ def _role(parts: set[str], name: str) -> ColumnRole:
     if parts & _FILE:
         if parts & {"offset", "position"} and not parts & _END:
             return ColumnRole.OFFSET
-        if "in" not in parts:  # but "start in file" is a start
-            if parts & (_END | _TIME | _SECONDS | _TIMED[ColumnRole.LENGTH]):
+        if "in" not in parts or parts <= _FILE | {"in"}:  # but "start in file" is a start
+            if parts & (_END | _TIME | _SECONDS | _TIMED[ColumnRole.LENGTH] | {"out"}):
                 return ColumnRole.UNUSED
             return ColumnRole.UNUSED if re.search("(?i)file.?start", name) else ColumnRole.FILE
         parts = parts - _FILE
@@ -117,8 +189,20 @@ def _role(parts: set[str], name: str) -> ColumnRole:
             return role
     if not keywords and parts & (_TIME | _SECONDS):
         return ColumnRole.TIME
-    if parts & _BOAT and parts <= _BOAT | {"is", "has", "present", "presence", "name", "type"}:
+    if parts & _BOAT and parts <= _BOAT | {
+        "is",
+        "has",
+        "present",
+        "presence",
+        "name",
+        "type",
+        "class",
+    }:
         return ColumnRole.BOAT
+    if (parts & _QUALIFIERS and not parts & {"by", "id", "date"}) or fold(
+        name
+    ) in _SHORT_QUALIFIERS:
+        return ColumnRole.QUALIFIER
     if parts & _NOTES:
         return ColumnRole.NOTES
     if parts & _ANNOTATION:

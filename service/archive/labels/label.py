@@ -1,11 +1,13 @@
 """A label on the time axis, and how duplicate and split labels are merged."""
 
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 from ..time_axis import AxisRange, TimeAxis
 
 _SAME_S = 0.01
+_SHORT_CLIP_S = 15.0
 _EDGE_S = 1.0  # how near to its file's edge a label must be drawn, to continue in the next file
 _HOLE_S = 60.0  # the longest hole between two files that one passage may cross
 
@@ -17,6 +19,7 @@ class Label(NamedTuple):
     extent: AxisRange
     is_point: bool = False
     closest_s: float | None = None
+    is_guess: bool = False  # its text does not say what it is
 
 
 def deduplicate(labels: list[Label]) -> list[Label]:
@@ -30,6 +33,31 @@ def deduplicate(labels: list[Label]) -> list[Label]:
             and (label.is_point or abs(end_s - kept[-1].extent.end_s) < _SAME_S)
         ):
             kept.append(label)
+    return kept
+
+
+def merge_clips(boats: list[Label], others: list[Label]) -> list[Label]:
+    """If a table is cut into clips of one length, a run of clips with one text is one boat."""
+
+    def length_s(label: Label) -> float:
+        return round(label.extent.end_s - label.extent.start_s, 2)
+
+    lengths = Counter(map(length_s, deduplicate(boats) + deduplicate(others)))
+    clip_s, count = lengths.most_common(1)[0] if lengths else (0.0, 0)
+    if not clip_s or lengths.total() < 3 or 3 * count < 2 * lengths.total():
+        return boats
+    kept: list[Label] = []
+    runs: dict[str, int] = {}
+    for boat in deduplicate(boats):
+        run = kept[runs[boat.text]] if boat.text in runs else None
+        gap_s = boat.extent.start_s - run.extent.end_s if run else _HOLE_S
+        # Short clips may overlap. Long labels that overlap are two boats.
+        if run and gap_s < _SAME_S and (gap_s > -_SAME_S or clip_s <= _SHORT_CLIP_S):
+            extent = AxisRange(run.extent.start_s, max(run.extent.end_s, boat.extent.end_s))
+            kept[runs[boat.text]] = run._replace(extent=extent)
+        else:
+            runs[boat.text] = len(kept)
+            kept.append(boat)
     return kept
 
 

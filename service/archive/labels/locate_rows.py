@@ -7,7 +7,10 @@ One is used only if the audio rules out the others.
 
 from typing import NamedTuple
 
+from ...errors import UsageError
+from .column_roles import ColumnRole
 from .label_table import LabelRow, LabelTable
+from .time_columns import TimeColumns
 from .time_interpretations import (
     AmbiguousDay,
     LocatedRow,
@@ -15,24 +18,55 @@ from .time_interpretations import (
     TimeInterpretation,
     TimeInterpretations,
 )
+from .time_parsing import CellKind
+
+_DRIFT_S = 30.0  # by which a row's seconds and its date may differ
+_ZONE_STEP_S = 900.0
 
 
 class TimedRows(NamedTuple):
     how: str
     found: list[LocatedRow | None]  # for each row: None where it lies outside the audio
+    times: TimeColumns | None = None
 
 
 def locate_rows(table: LabelTable, scope: TableScope) -> TimedRows:
     """Raises UsageError where a time can't be read, or is ambiguous."""
     failed: TimedRows | None = None
-    for options in TimeInterpretations(table, scope).by_preference():
-        result = _choose(table, options)
+    sets = TimeInterpretations(table, scope).by_preference()
+    for columns, options in sets:
+        result = _choose(table, options)._replace(times=columns)
         if any(result.found):
+            for dates, dated_options in sets if columns.kind is CellKind.NUMBER else ():
+                if dates.kind is CellKind.DATE_TIME and dates.start.role is ColumnRole.START:
+                    _check_dates(table, result.found, columns, dates, dated_options)
             return result
         failed = failed or result
     if failed is None and table.rows:
         raise table.error(table.rows[0], "its start is empty: fill it in, or delete the row")
     return failed or TimedRows("", [])
+
+
+def _check_dates(
+    table: LabelTable,
+    found: list[LocatedRow | None],
+    seconds: TimeColumns,
+    dates: TimeColumns,
+    options: list[TimeInterpretation],
+) -> None:
+    """Seconds may count from a piece of a file. Then the dates put the row elsewhere."""
+    try:
+        dated = _choose(table, options).found
+    except UsageError:
+        return
+    for row, one, two in zip(table.rows, found, dated, strict=True):
+        apart_s = abs(one.extent.start_s - two.extent.start_s) if one and two else 0.0
+        if (apart_s + _DRIFT_S) % _ZONE_STEP_S > 2 * _DRIFT_S:  # and not just in another zone
+            raise table.error(
+                row,
+                f"{seconds.start.name!r} and {dates.start.name!r} are {apart_s:.0f} s apart: "
+                "choose one with --column start=NAME",
+            )
 
 
 def _choose(table: LabelTable, options: list[TimeInterpretation]) -> TimedRows:

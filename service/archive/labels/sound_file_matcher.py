@@ -7,8 +7,12 @@ from collections.abc import Iterable, Mapping
 from itertools import takewhile
 from pathlib import Path
 
-from .column_roles import ColumnRole
+from ...errors import UsageError
+from .column_roles import Column, ColumnRole
 from .label_table import LabelTable, is_sound_name
+
+_TIMESTAMP = re.compile(r"\d(?:[-_.t ]?\d){9,}")
+_TABLE_WORD = re.compile(r"[._ -]+(annot|label|selection|table|birdnet|boat|vessel|ship)")
 
 
 class SoundFileMatcher:
@@ -38,16 +42,39 @@ class SoundFileMatcher:
         """The file that a table is named after, as in reef.Table.1.selections.txt."""
         name = re.sub(r"\.(table|chan)\.?\d+", "", _key(table.name))
         cuts = [match.start() for match in re.finditer(r"[._ -]", name)]
-        for cut in reversed(cuts):
-            for start in (0, *(at + 1 for at in cuts if at < cut)):
-                rest = name[:start] + " " + name[cut:]
-                paths = self._by_stem.get(name[start:cut])
-                # reef_2.txt is the table of another file than reef.wav.
-                if paths and not re.search(r"\d", re.sub("mp3|w64|rf64", "", rest)):
+        for start in (0, *(at + 1 for at in cuts)):
+            for cut in reversed(cuts):
+                stem, rest = name[start:cut], name[:start] + " " + name[cut:]
+                # reef_2.txt is the table of another file than reef.wav. Other digits are harmless
+                # if the name holds its own time, or if a word such as "labels" ends it.
+                if (paths := self._by_stem.get(stem)) and (
+                    not re.search(r"\d", re.sub("mp3|w64|rf64", "", rest))
+                    or _TIMESTAMP.search(stem)
+                    or (not start and _TABLE_WORD.match(name[cut:]))
+                ):
                     ending = re.match(r"\.\w+", name[cut:])
-                    full_name = name[start:cut] + (ending[0] if ending else "")
-                    return self._best_match(paths, full_name, [], table)
+                    return self._best_match(paths, stem + (ending[0] if ending else ""), [], table)
         return None
+
+    def match_sheet(self, table: LabelTable) -> Path | None:
+        """The file that a workbook's sheet is named after."""
+        try:
+            return self.match_cell(table.sheet, table.path) if table.sheet else None
+        except ValueError as error:
+            raise UsageError(f"{table.name} {error}: add a column `file`") from None
+
+    def is_named_after_another(self, table: Path) -> bool:
+        """Whether a table that matches no file seems to be named after a missing or later one."""
+        name = _key(table.name)
+        times = [re.sub(r"\D", "", time) for time in _TIMESTAMP.findall(name)]
+        form = re.sub(r"\d", "0", name)
+        for number, stem in enumerate(self._by_stem):
+            own_form, digits = re.sub(r"\d", "0", stem), re.sub(r"\D", "", stem)
+            if "0" in own_form and re.match(rf"{re.escape(own_form)}[._ -]", form):
+                return True
+            if number and any(time[:14] in digits for time in times):
+                return True
+        return False
 
     def _best_match(self, paths: list[Path], name: str, folders: list[str], table: Path) -> Path:
         near = [_key(part) for part in table.absolute().parent.parts]
@@ -64,14 +91,19 @@ class SoundFileMatcher:
         return chosen
 
 
-def named_files(table: LabelTable, names: SoundFileMatcher) -> dict[int, Path | None] | None:
-    """Each row's sound file by its line, if the table names them. A path says more than a name."""
+def file_columns(table: LabelTable) -> list[Column]:
+    """A path says more than a name, so it comes first."""
     columns = sorted(table.filled(ColumnRole.FILE), key=lambda c: "path" not in c.name.lower())
-    columns = columns or [
+    return columns or [
         column
         for column in table.filled(ColumnRole.UNKNOWN, ColumnRole.ANNOTATION)
         if all(is_sound_name(row.cell(column)) for row in table.rows)
     ]
+
+
+def named_files(table: LabelTable, names: SoundFileMatcher) -> dict[int, Path | None] | None:
+    """Each row's sound file by its line, if the table names them."""
+    columns = file_columns(table)
     if not columns:
         return None
     known: dict[str, Path | None] = {}

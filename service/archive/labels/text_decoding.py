@@ -46,11 +46,11 @@ def read_text(path: Path, expected: Collection[str]) -> str:
     except OSError as error:
         raise UsageError(f"can't read the labels in {path}: {cause(error)}") from None
     if data.startswith(_SPREADSHEETS):
-        raise UsageError(f"{path} is a workbook or an archive: save its sheet of labels as CSV")
+        raise UsageError(f"{path} is neither text nor .xlsx: save its sheet of labels as CSV")
     if len(re.findall("[\x01-\x08\x0e-\x19]", _decode(data[:8000], ())[:4000])) > 3:
         raise UsageError(
             f"{path} is not a text file of labels: give a Raven selection table, "
-            "labels exported from Audacity, or CSV"
+            "labels exported from Audacity, a TextGrid that was saved as text, or CSV"
         )
     check_table_size(path, data)
     text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", _decode(data, expected)))

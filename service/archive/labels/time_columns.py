@@ -1,5 +1,6 @@
 """A row's start, end and closest approach, read from the table's columns of times."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime, timedelta, tzinfo
 from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
@@ -36,6 +37,21 @@ class TimeColumns(NamedTuple):
     end_date: Column | None
     measured_by: "TimeColumns | None" = None  # seconds that give the length, if these give no end
 
+    @property
+    def columns(self) -> list[Column]:
+        days = (self.date, self.end_date) if self.kind is CellKind.CLOCK else ()
+        measured = (self.measured_by.start, self.measured_by.end) if self.measured_by else ()
+        every = (self.start, self.end or self.length, self.closest, *days, *measured)
+        return [column for column in every if column]
+
+    @property
+    def is_raven(self) -> bool:
+        return self.start.words == {"begin", "time", "s"}
+
+    def has_zones(self, table: LabelTable) -> bool:
+        """Whether each start gives its own zone."""
+        return all(re.search(r"(?i)(z|utc|:.*[-+][\d:]+)$", r.cell(self.start)) for r in table.rows)
+
     def elapsed(self, row: LabelRow, mark: str) -> RowTimes:
         """In seconds from wherever the table counts. Raises ValueError, as do the other two."""
         return self._times(row, mark, lambda column: _seconds(row, column, mark))
@@ -44,7 +60,7 @@ class TimeColumns(NamedTuple):
         """In Unix time."""
 
         def read(column: Column) -> float:
-            own_zone = read_zone(column.zone) if column.zone else zone
+            own_zone = read_zone(name) if (name := column.zone or self.start.zone) else zone
             if cell_kind(row.cell(column)) is not CellKind.CLOCK:
                 return _read(row, column, read_date, day_first, mark, own_zone).timestamp()
             dates = self.end_date if column == self.end and row.cell(self.end_date) else self.date

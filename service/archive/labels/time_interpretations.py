@@ -38,6 +38,11 @@ class TableScope:
     sound_file: Path | None
     """The file that the table is named after."""
 
+    @property
+    def is_joined(self) -> bool:
+        """Whether nothing says in which of several files its seconds count."""
+        return self.files is None and self.sound_file is None and len(self.axis.files) > 1
+
 
 class TimeInterpretation(NamedTuple):
     how: str
@@ -58,26 +63,28 @@ class TimeInterpretations:
         numeric = table.filled(*times, ColumnRole.TIME, ColumnRole.UNUSED)
         self._marks = decimal_marks(row.cell(column) for row in table.rows for column in numeric)
 
-    def by_preference(self) -> Iterator[list[TimeInterpretation]]:
-        """Lists of alternative interpretations. Each list uses different columns."""
+    def by_preference(self) -> Iterator[tuple[TimeColumns, list[TimeInterpretation]]]:
+        """Each set of columns, with its alternative interpretations."""
         scope, offsets = self._scope, self._table.filled(ColumnRole.OFFSET)
         # Seconds are exact, but if their sound file is unknown, a date is safer.
-        anchored = scope.files is not None or scope.sound_file or len(self._axis.files) == 1
         sets = sorted(
             self._sets,
-            key=lambda c: ((c.kind is CellKind.NUMBER) != bool(anchored), c.start.unit_s != 1),
+            key=lambda c: ((c.kind is CellKind.NUMBER) == scope.is_joined, c.start.unit_s != 1),
         )
         if scope.files is not None and offsets and sets and offsets[0] != sets[0].start:
             at = TimeColumns(CellKind.NUMBER, offsets[0], None, None, None, None, None)
             find = partial(self._from_offset, sets[0], at)
-            yield [
-                self._option(f"{offsets[0].name} in the row's file", "", mark, find)
-                for mark in self._marks
-            ]
+            yield (
+                sets[0],
+                [
+                    self._option(f"{offsets[0].name} in the row's file", "", mark, find)
+                    for mark in self._marks
+                ],
+            )
             return
         for columns in sets:
             if options := [*self._elapsed_options(columns), *self._dated_options(columns)]:
-                yield options
+                yield columns, options
 
     def _option(
         self,
@@ -99,7 +106,7 @@ class TimeInterpretations:
         ):
             return
         # Raven's times count through all the files that were open, and other tables' do not.
-        is_raven, plain = _is_raven(columns), columns.kind is CellKind.NUMBER
+        is_raven, plain = columns.is_raven, columns.kind is CellKind.NUMBER
         fix = f"rename the column to `{start.name} (s)` if it counts from the start"
         for mark in self._marks:
             if scope.files is None:
@@ -149,7 +156,7 @@ class TimeInterpretations:
             times = columns.elapsed(row, mark)
         times, file = times.moved(at.elapsed(row, mark).start - times.start), self._file(row)
         found = None if file is None else _locate(times, partial(self._axis.in_file, file))
-        if file is None or found is None or not _is_raven(columns):
+        if file is None or found is None or not columns.is_raven:
             return found
         # Raven shows no holes, so a selection goes straight on into whatever file is next.
         return _locate(times.moved(self._axis.files[file].start_s), self._axis.in_joined)
@@ -201,10 +208,6 @@ class TimeInterpretations:
         if self._scope.files is not None and self._file(row) is None:
             return None
         return _locate(times, partial(self._axis.at_times, beside=self._file(row)))
-
-
-def _is_raven(columns: TimeColumns) -> bool:
-    return columns.start.name.lower() == "begin time (s)"
 
 
 def _locate(

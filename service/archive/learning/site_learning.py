@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hydroseg.protocols import printable
 
+from ...errors import UsageError
 from ...recordings.catalogue import Catalogue
 from ...settings.station_config import StationConfig
 from ...site.site_builder import BuiltSite, build_site
@@ -39,6 +40,8 @@ def learn_site(
     scheduler: StepScheduler,
 ) -> LearntSite:
     """Raises Failure if the labels are not good enough to learn from."""
+    if grave := [doubt.text for doubt in labels.doubts if doubt.is_grave]:
+        raise UsageError(f"nothing is learnt, as the labels look wrong. {grave[0]}")
     present = config.detector.sensitivity
     sensitivities = sorted({present, min(present + _EXTRA_SENSITIVITY, 1.0)})
     # With everything suppressed, each alert lists the fingerprints that a station would compare.
@@ -48,7 +51,7 @@ def learn_site(
     source = f"hydroseg learn: {_describe_audio(evaluation)}"
     built = build_site(labelled.false, labelled.boats, source)
     effect = measure_held_out(labelled, evaluation.at(present), margin_s)
-    warnings = labelled.warnings + built.site.warnings
+    warnings = [doubt.text for doubt in labels.doubts] + labelled.warnings + built.site.warnings
     if lost := [boat for boat in effect.with_site.missed if boat not in effect.general.missed]:
         label = lost[0].label
         warnings.append(

@@ -143,3 +143,20 @@ def test_clipped_time_is_reported_and_does_not_count_as_listened(hydroseg, tmp_p
     result = json.loads(run.out)
     assert (result["listened_s"], len(result["unheard"])) == (60, 1)
     assert "has 40 seconds that are not judged" in run.log
+
+
+@pytest.mark.slow
+def test_it_says_how_tables_were_read_and_gives_no_advice_from_calls(hydroseg, reef, tmp_path):
+    table = tmp_path / f"{THIRD[:-4]}_annot_2026-02-01.csv"
+    table.write_text("a,b,score\n5,7,0.1\n80,83,0.9\n90,94,0.2\n")
+    given = (reef, "--labels", table, "--column", "start=a", "--column", "end=b")
+    assert "--ignore-column score" in hydroseg("evaluate", *given, code=2).log
+    given += ("--ignore-column", "score")
+    out = hydroseg("evaluate", *given).out
+    assert "Columns used: a (start), b (end). Not used: score." in out
+    assert f"is laid on {reef / THIRD}." in out
+    assert "the labels look wrong" in out and "[detector]" not in out
+    result = evaluated(hydroseg, *given)
+    assert result["tables"][0]["sound_files"] == [str(reef / THIRD)]
+    assert result["suggested"] == result["present"] and "as calls do" in result["doubts"][0]
+    assert "look wrong" in hydroseg("learn", *given, "-o", "site.json", code=2).log

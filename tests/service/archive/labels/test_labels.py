@@ -1,21 +1,26 @@
 """Label files as people save them, for three files of ten minutes with a hole before the last."""
 
+import io
 import logging
 import re
-from datetime import UTC, timedelta, timezone
+import zipfile
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import openpyxl
 import pytest
 
+from hydroseg.service.archive.labels.label_options import LabelOptions
 from hydroseg.service.archive.labels.load_labels import load_labels
 from hydroseg.service.archive.time_axis import TimeAxis
 from hydroseg.service.errors import UsageError
 from hydroseg.service.recordings.catalogue import Catalogue
 from hydroseg.service.recordings.dating.file_origin import TimeOptions
+from support.reference import reference
 from support.signals import write
 
-A, B, C = (f"reef_20260304T{time}Z.wav" for time in ("140000", "141000", "143000"))
+A, B, C = (f"reef_20260304T{clock}Z.wav" for clock in ("140000", "141000", "143000"))
 BOATS = [(A, 100.5, 60), (C, 30, 90.25)]
 RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)"
 
@@ -36,13 +41,15 @@ def read(tmp_path, reef, caplog, monkeypatch):
     """Takes one file's content, or a folder's by name."""
     monkeypatch.setattr(logging.getLogger("hydroseg"), "propagate", True)
 
-    def read(content, *boat, axis=reef, zone=UTC):
+    def read(content, *boat, axis=reef, zone=UTC, column=(), ignore=(), keep=(), channel=1):
         files = content if isinstance(content, dict) else {"boats.txt": content}
         for name, data in files.items():
             path = tmp_path / "labels" / name
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(data if isinstance(data, bytes) else data.encode())
-        read.labels = load_labels([path if len(files) == 1 else tmp_path], axis, boat, zone)
+        options = LabelOptions.from_flags(column, ignore, keep, channel)
+        paths = [path if len(files) == 1 else tmp_path]
+        read.labels = load_labels(paths, axis, boat, zone, options)
         locations = [(axis.locate(b.extent.start_s), b.extent) for b in read.labels.boats]
         return [
             (location.file.name, round(location.offset_s, 2), round(axis.length_s(*extent), 2))
@@ -119,6 +126,67 @@ SAME_BOATS = {
     "verdicts": "kind,start,end,verdict\nalert,100.5,160.5,boat\nalert,700,710,no_boat\n"
     "alert,800,810,unsure\nalert,1230,1320.25,boat\n",
 }
+APLOSE = "dataset,filename,annotation_id,is_update_of_id,start_time,end_time,min_frequency,label,"
+APLOSE += "annotator,start_datetime,end_datetime,type,confidence_indicator_level,comments\n"
+GRID = 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n'
+OTHER_TOOLS = {
+    "R's row names": '"Selection"\t"Begin.Time..s."\t"End.Time..s."\n'
+    '"4"\t1\t100.5\t160.5\n"9"\t2\t1230\t1320.25\n',
+    "R's spaces": f'"file" "start" "end"\n"1" "{A}" 100.5 160.5\n"2" "{C}" 30 120.25\n',
+    "R with no quotes": "start,end\n1,100.5,160.5\n2,1230,1320.25\n",
+    "pandas' index": ",Unnamed: 0,start,end\n0,0,100.5,160.5\n1,1,1230,1320.25\n",
+    "a last column with no name": "start\tend\n100.5\t160.5\tboat\n1230\t1320.25\tboat\n",
+    "OpenSoundscape's clips": "file,start_time,end_time,ship_noise,motorboat,whale_call\n"
+    f"{A},70.5,100.5,0,0,1\n{A},100.5,130.5,0,1,1\n{A},130.5,160.5,0,1,0\n{C},30,120.25,1,0,0\n",
+    "OpenSoundscape's boxes": "audio_file,annotation_file,annotation,start_time,end_time,low_f\n"
+    f"{A},a.txt,boat,100.5,160.5,0\n{C},c.txt,boat,30,120.25,20\n",
+    "DCLDE": "Soundfile,Dataset,LowFreqHz,FileEndSec,UTC,FileBeginSec,ClassSpecies,KW,KW_certain\n"
+    f"{A},x,0,160.5,2026-03-04 14:01:40,100.5,Vessel,0,NA\n{B},x,0,9,2026-03-04 14:10:05,5,KW,1,0\n"
+    f"{C},y,0,120.25,2026-03-04 14:30:30,30,Vessel,0,NA\n{C},y,0,9,2026-03-04 14:30:05,5,Fish,0,\n",
+    "APLOSE": APLOSE
+    + "".join(
+        f"d,2026_03_04_14_{piece}_00_000000.wav,{ids},{seconds},0,{text},ana,"
+        f"2026-03-04T14:{start}+00:00,2026-03-04T14:{end}+00:00,{kind},2/2,\n"
+        for piece, ids, seconds, text, start, end, kind in (
+            ("01", "1,", "0,180", "Boat", "01:00", "04:00", "WEAK"),
+            ("01", "2,", "40.5,100.5", "Boat", "01:40.5", "02:40.5", "BOX"),
+            ("04", "3,", "0,9", "Boat", "04:00", "04:09", "BOX"),
+            ("04", "4,3", "0,9", "Fish", "04:00", "04:09", "BOX"),
+            ("07", "5,", "0,180", "", "07:00", "10:00", "WEAK"),
+            ("30", "6,", "0,90.25", "Boat", "30:30", "32:00.25", "WEAK"),
+        )
+    ),
+    "ELAN": "Begin Time - hh:mm:ss.ms\tBegin Time - ss.msec\tEnd Time - hh:mm:ss.ms\t"
+    "End Time - ss.msec\tdefault\n00:01:40.500\t100.5\t00:02:40.500\t160.5\tboat\n"
+    "00:20:30.000\t1230.0\t00:22:00.250\t1320.25\tboat\n",
+    "ELAN's seconds": "Begin Time - ss.msec,Duration - ss.msec\n100.5,60\n1230,90.25\n",
+    "Sonic Visualiser": "TIME,VALUE,DURATION,LABEL\n100.5,0,60,boat\n1230,3,90.25,boat\n",
+    "Kaleidoscope": "INDIR,FOLDER,IN FILE,CHANNEL,OFFSET,DURATION,OUT FILE,AUTO ID,MANUAL ID\n"
+    f"d,,{A},0,100.5,60,a_0.wav,boat,\nd,,{B},0,5,9,b_0.wav,boat,noise\n"
+    f"d,,{C},0,30,90.25,c_0.wav,noise,boat\n",
+    "BirdNET": "Start (s),End (s),Scientific name,Common name,Confidence,File\n"
+    f"100.5,160.5,Engine,Engine,0.93,/d/{A}\n3,6,Noise,Noise,0.2,/d/{B}\n"
+    f"30,120.25,Engine,Engine,0.71,/d/{C}\n",
+    "PAMGuard": "Id,UID,UTC,UTCMilliseconds,PCLocalTime,ChannelBitmap,EventEnd,eventType,nClicks\n"
+    "1,7,2026-03-04 14:01:40.5,500,2026-05-01 09:00:00,1,2026-03-04 14:02:40.5,ship,90\n"
+    "2,8,2026-03-04 14:30:30,0,2026-05-01 09:10:00,1,2026-03-04 14:32:00.25,ship,12\n",
+    "presence": "start,end,label,present\n100.5,160.5,boat,1\n5,9,boat,0\n1230,1320.25,boat,1\n",
+    "denial": "start,end,false_positive\n100.5,160.5,\n5,9,yes\n1230,1320.25,no\n",
+    "harmless columns": "id,start,end,site,observer,SNR,Peak Freq (Hz),n_lines,AIS,notes,checked\n"
+    "b1,100.5,160.5,Whale Bay,Ana,3,90,4,yes,very loud indeed,y\n"
+    "b2,1230,1320.25,north,Rui,0.1,60,7,no,,y\n",
+    "hydroseg's types": "start_s,end_s,file,offset_s,type,name,rms_dbfs,clip,version\n"
+    f"100.5,160.5,{A},100.5,type-1,ferry,-30,,1\n700,705,{B},100,type-2,whale,-30,,1\n"
+    f"1830,1920.25,{C},30,type-1,ferry,-30,,1\n",
+    "Praat's short form": GRID + '0\n1800\n<exists>\n2\n"IntervalTier"\n"boats"\n0\n1800\n3\n'
+    '100.5\n160.5\n"a ""big""\none"\n160.5\n1230\n""\n1230\n1320.25\n"x" ! 2 "more"\n'
+    '"TextTier"\n"whale"\n0\n1800\n1\n700\n"song"\n',
+    "Praat's long form": GRID + "xmin = 0\nxmax = 1800\ntiers? <exists>\nsize = 1\nitem []:\n"
+    ' item [1]:\n  class = "IntervalTier"\n  name = "Mary"\n  xmin = 0\n  xmax = 1800\n'
+    '  intervals: size = 2\n  intervals [1]:\n   xmin = 100.5\n   xmax = 160.5\n   text = "boat"\n'
+    '  intervals [2]:\n   xmin = 1230\n   xmax = 1320.25\n   text = "embarcação"\n',
+}
+SAME_BOATS |= OTHER_TOOLS
 
 
 @pytest.mark.parametrize("form", SAME_BOATS)
@@ -290,9 +358,10 @@ def test_a_file_with_no_boat_says_so(read, content, caplog):
     assert "no boat is labelled" in caplog.text
 
 
+@pytest.mark.slow
 def test_damaged_files_give_labels_or_a_message_and_never_a_crash(read):
     rng, refused = np.random.default_rng(0), 0
-    for text in 12 * list(SAME_BOATS.values()):
+    for text in 6 * list(SAME_BOATS.values()):
         letters = list(text)
         for at in rng.integers(len(letters), size=3):
             letters[at] = rng.choice(["", "99999999", *'\t\n,;:."-e 09/\\|#'])
@@ -301,7 +370,7 @@ def test_damaged_files_give_labels_or_a_message_and_never_a_crash(read):
         except UsageError as error:
             refused += 1
             assert "boats.txt" in str(error)
-    assert 50 < refused < 450
+    assert 50 < refused < 5 * len(SAME_BOATS)
 
 
 @pytest.mark.parametrize(
@@ -326,3 +395,163 @@ def test_the_limits_cover_all_the_tables_together(read, monkeypatch, limit, word
     monkeypatch.setattr(f"hydroseg.service.archive.labels.find_label_files.{limit}", 2)
     with pytest.raises(UsageError, match=f"more than 2 {words}"):
         read({f"{name}.csv": "start,end\n1,2\n" for name in "abc"})
+
+
+def with_column(name, good, bad, text="boat"):
+    rows = ("100.5,160.5", good), ("700,750", bad), ("1230,1320.25", good)
+    return f"start,end,label,{name}\n" + "".join(f"{at},{text},{cell}\n" for at, cell in rows)
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad", "text"),
+    [
+        ("confidence", "0.9", "0.1", "boat"),
+        ("Certainty", "3", "1", "boat"),
+        ("confidence_indicator_label", "sure", "not sure", "boat"),
+        ("verified", "yes", "", "boat"),
+        ("uncertain", "0", "1", "boat"),
+        ("gueltig", "ja", "nein", "boat"),
+        ("review", "fine", "rejected", "boat"),
+        ("actual", "boat", "whale", "boat"),
+        ("notes", "loud", "rejected", "boat"),
+        ("n_boats", "2", "0", ""),
+        ("Channel", "1", "2", "boat"),
+        ("Code", "V", "HB", ""),
+        ("Prediction/Comments", "u", "n", ""),
+        ("whale", "0", "1", ""),
+        ("boat", "0.97", "0.02", ""),
+        ("motorboat", "0.97", "0.02", ""),
+    ],
+)
+def test_a_column_that_may_matter_is_refused_until_a_flag_settles_it(read, name, good, bad, text):
+    table = with_column(name, good, bad, text)
+    with pytest.raises(UsageError, match=rf"'{name}' .*--keep .*--ignore-column {name} "):
+        read(table)
+    assert read(table, keep=[f"{name}={good}"]) == read(table, keep=[f"{name}!={bad}"]) == BOATS
+    assert read(table, f"{name.upper()}={good}") == BOATS
+    assert len(read(table, ignore=[name])) == len(read(table, ignore=["*"])) == 3
+
+
+def test_rows_are_kept_by_a_threshold_or_by_any_of_several_values(read):
+    table = with_column("score", "80%", "0.3")
+    assert read(table, keep=["score>=0.5"]) == BOATS and read.labels.tables[0].left_out == 1
+    assert len(read(table, keep=["score=0.8", "score=0.3"])) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        (f"file,clip_start,start,end\n{A},60,1,9\n", {}, "'clip_start' may change what the times"),
+        ("UTC,start_s\n2026-03-04 14:30:30,30\n", {}, "'UTC' may change what the times"),
+        ("start,tz\n2026-03-04 14:01,Asia/Tokyo\n", {}, "'tz' may change.*--labels-timezone"),
+        (f"file,start,start_utc\n{A},9,2026-03-04 14:05\n", {}, "291 s apart.*--column start="),
+        ("start,call_end\n1,9\n", {}, "'call_end' may say where the labels end"),
+        ("start,end,unit\n1,9,min\n", {}, "'unit' may change what the times"),
+        ("start,end,annotator\n1,90,a\n5,80,b\n", {}, "several people.*--keep annotator="),
+        ("start,end,label\n1,9,0\n20,30,1\n", {}, "'label' may say .*--boat label=VALUE"),
+        ("1\t4\tEngine\t0.9\n7\t9\tEngine\t0.1\n", {}, "'column 4' may say"),
+        ("10\t50\t120\tboat\n", {}, "which numbers are the times.*--column start="),
+        ("start\tend\n7\t130\t250\n", {}, "give every column a name"),
+        ("start,end,Channel\n1,9,1\n", {"channel": 2}, "not on --channel 2"),
+        (GRID + '0 9 <exists> 1 "IntervalTier" "a" 0 9 2 0 4 "boat"', {}, "not a whole TextGrid"),
+        ("start,end\n1,9\n", {"keep": ["scor>1"]}, "no label table has a column 'scor'"),
+        ("start,end\n1,9\n", {"keep": ["end>10"]}, "--keep leaves none"),
+        ("start,end\n1,9\n", {"keep": ["end>high"]}, "must be like"),
+        ("start,end\n1,9\n", {"column": ["first=start"]}, "must be ROLE=NAME"),
+        ({"reef_20260305T000000Z.txt": "1\t9\tboat\n"}, {}, "no sound file has this table's name"),
+        ({"20260304T141000Z.txt": "1\t9\tboat\n"}, {}, "no sound file has this table's name"),
+        ({"boats.xlsx": b"PK\x03\x04rest"}, {}, "can't read the workbook"),
+    ],
+)
+def test_a_table_that_could_be_misread_is_refused(read, content, flags, message):
+    with pytest.raises(UsageError, match=message):
+        read(content, **flags)
+
+
+def test_columns_are_named_by_flags(read):
+    text = f"a,b,start,who,was\n100.5,160.5,1,{A[:-4]},boat\n30,120.25,2,{C[:-4]},boat\n"
+    assert read(text, column=["start=a", "end=B", "file=who", "label=was"]) == BOATS
+    (table,) = read.labels.tables
+    assert table.columns == {"a": "start", "b": "end", "who": "file", "was": "label"}
+    assert (table.unused, [path.name for path in table.sound_files]) == (["start"], [A, C])
+    elan = "default\t\t100.5\t160.5\t60\tboat\ndefault\t\t1230\t1320.25\t90.25\tboat\n"
+    assert read(elan, column=["start=3", "end=4", "label=6"]) == BOATS
+    assert read("100.5,2,60,boat\n1230,3,90.25,boat\n", column=["start=1", "length=3"]) == BOATS
+
+
+@pytest.mark.parametrize("name", ["{}_annot_2024-07-01_01.txt", "v2_{}.csv", "{} (1).txt"])
+def test_other_digits_in_a_table_s_name_do_not_hide_its_sound_file(read, name):
+    assert read({name.format(C[:-4]): "30\t120.25\tboat\n"}) == BOATS[1:]
+
+
+def test_a_text_grid_may_be_utf_16_and_hold_points(read):
+    assert read({"a.TextGrid": OTHER_TOOLS["Praat's long form"].encode("utf-16")}) == BOATS
+    assert read(GRID + '0 900 <exists> 1 "TextTier" "boat" 0 900 1 700 ""') == [(B, 100, 0)]
+
+
+def workbook(**sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return {"boats.xlsx": data.getvalue()}
+
+
+def test_a_workbook_s_dates_times_and_sheets_are_read(read):
+    first = [["Boats"], [], ["date", "start", "duration"]]
+    first.append([date(2026, 3, 4), time(14, 1, 40, 500_000), timedelta(minutes=1)])
+    start = datetime(2026, 3, 4, 14, 30, 30)
+    second = [["Start time", "End time"], [start, start + timedelta(seconds=90.25)]]
+    book = workbook(about=[["Made on board"]], one=first, two=second)
+    with pytest.raises(UsageError, match=r"sheet 'one'.*--keep sheet=VALUE"):
+        read(book)
+    assert read(book, ignore=["sheet"]) == BOATS
+    assert read(book, keep=["sheet=two"]) == BOATS[1:]
+    by_file = {A[:-4]: [[100.5, 160.5]], C[:-4]: [["start", "end"], [30, 120.25]]}
+    assert read(workbook(**by_file)) == BOATS
+    assert read(workbook(log=[["start", "end"], [100.5, 160.5], [1230, 1320.25]])) == BOATS
+    with pytest.raises(UsageError, match="formula in B2 has no stored value"):
+        read(workbook(log=[["start", "end"], [1, "=A2+9"]]))
+
+
+@pytest.mark.parametrize(
+    ("content", "count", "words"),
+    [
+        (b" ", 60_000_000, "50,000,000 bytes when unpacked"),
+        (b"<c/>", 6_000_000, "5,000,000 cells"),
+        (b'<!DOCTYPE a [<!ENTITY b "c">]>', 1, "XML entities"),
+    ],
+)
+def test_a_small_workbook_that_unpacks_past_a_limit_is_refused(read, content, count, words):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+        packed.writestr("xl/worksheets/sheet1.xml", content * count)
+    with pytest.raises(UsageError, match=words):
+        read({"boats.xlsx": data.getvalue()})
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("start,end\n1,3\n8,11\n20,24\n", "as calls do"),
+        ("1\t90\tHB\n", "No label says boat"),
+        ("1\t90\tboat\n100\t150\twhale\n200\t270\t\n", "have no text"),
+        ("start,end\n900,1000\n5000,6000\n7000,9000\n", "past the end of the audio"),
+    ],
+)
+def test_labels_that_look_wrong_are_doubted(read, content, words):
+    read(content)
+    assert [words in doubt.text for doubt in read.labels.doubts] == [True]
+
+
+def test_a_real_raven_table_of_whale_calls_finds_its_file_and_is_not_taken_for_boats():
+    folder = reference("audio/long")
+    (table,) = folder.glob("*.txt")
+    axis = TimeAxis(Catalogue(sorted(folder.glob("*.wav")), 1, TimeOptions(UTC)))
+    with pytest.raises(UsageError, match=r"133000.wav\): the column 'Prediction/Comments'"):
+        load_labels([table], axis, [], UTC)
+    labels = load_labels([table], axis, [], UTC, LabelOptions.from_flags([], ["*"], [], 1))
+    assert [path.stem[-6:] for path in labels.tables[0].sound_files] == ["133000"]
+    assert [doubt.is_grave for doubt in labels.doubts] == [True]

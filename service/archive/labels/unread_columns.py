@@ -1,0 +1,211 @@
+"""Refuse a table if a column that was not read may change what its boats' rows mean."""
+
+import shlex
+from collections import Counter
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from ...errors import UsageError
+from .boat_keywords import (
+    NO_CELLS,
+    YES_CELLS,
+    CellMeaning,
+    classify_text,
+    denies_boat,
+    format_counts,
+)
+from .boat_rows import Annotation
+from .column_roles import NEGATIVE_WORDS, TIME_ROLES, Column, ColumnRole
+from .label_options import as_number
+from .label_table import SHEET, LabelRow, LabelTable, is_sound_name
+from .text_decoding import fold, word_set
+from .time_columns import TimeColumns
+from .time_interpretations import LocatedRow, TableScope
+from .time_parsing import CellKind, cell_kind
+
+_EMPTY = {"", "na", "n/a", "nan", "null", "-"}
+_SURE = YES_CELLS | word_set(
+    "high certain sure definite confident confirmed verified validated valid accepted approved "
+    "correct good excellent ok tp positive detected keep done"
+)
+_WRONG = word_set("reject rejected wrong invalid incorrect fp exclude excluded delete discard")
+_WRONG |= {"false positive", "false positives", "false alarm", "false alarms"}
+_UNSURE = _WRONG | {"not sure"}
+_UNSURE |= word_set("? maybe unsure uncertain doubtful possible absent ignore negative negatives")
+_ENDS = word_set("end stop duration dur")
+_ORIGINS = word_set("start begin offset shift drift correction lag")
+_SPANS = word_set("clip chunk segment window piece snippet file recording clock time utc in of")
+_SPANS |= word_set("s sec secs seconds ms min date datetime")
+_ANNOTATORS = word_set("annotator analyst observer reviewer labeller labeler user")
+
+
+class BoatRow(NamedTuple):
+    row: LabelRow
+    note: Annotation
+    place: LocatedRow | None
+
+
+def check_unread_columns(
+    table: LabelTable,
+    boats: Sequence[BoatRow],
+    times: TimeColumns,
+    scope: TableScope,
+    settled: Collection[Column],
+    channel: int,
+) -> None:
+    """`settled` are the columns that a flag has decided on. Raises UsageError."""
+    if not boats or any(column.name == "alert_id" for column in table.columns):
+        return  # hydroseg's own tables, in which `kind` or `verdict` says it all
+    for column in table.columns:
+        if column in settled or column in times.columns or column.role is ColumnRole.IGNORED:
+            continue
+        name = shlex.quote(column.name)
+        keep = f"Keep only the right rows with --keep {shlex.quote(column.name + '=VALUE')}"
+        if _may_end(table, column, times):
+            risk = "may say where the labels end"
+            fix = "Name the times with --column start=NAME and --column end=NAME or length=NAME"
+        elif _moves_times(table, column, boats, times, scope):
+            risk = "may change what the times count from"
+            fix = "Say how to read them with --column start=NAME, --column file=NAME or "
+            fix += "--labels-timezone"
+        elif column.role in (*TIME_ROLES, ColumnRole.FILE, ColumnRole.EXTENT):
+            continue
+        elif _is_other_channel(column, boats, channel):
+            risk, fix = f"has boats that are not on --channel {channel}", keep
+        elif column.words & _ANNOTATORS and _labelled_twice(column, boats):
+            risk, fix = "shows that several people labelled the same boat", keep
+        elif _qualifies(table, column, boats):
+            risk = "may say that some rows are not boats"
+            fix = f"{keep} (or >=, <=, !=), say which are boats with --boat "
+            fix += shlex.quote(column.name + "=VALUE")
+        else:
+            continue
+        values = format_counts(Counter(boat.row.cell(column) for boat in boats), 4)
+        laid = f" (the table of {scope.sound_file.name})" if scope.sound_file else ""
+        raise UsageError(
+            f"{table.name}{laid}: the column {column.name!r} {risk}. It holds {values}. "
+            f"{fix}, or give --ignore-column {name} if it does not matter"
+        )
+
+
+def _qualifies(table: LabelTable, column: Column, boats: Sequence[BoatRow]) -> bool:
+    if column.role is ColumnRole.UNUSED:
+        return False
+    cells = set(map(fold, {boat.row.cell(column) for boat in boats}))
+    filled = cells - _EMPTY
+    is_flag = table.is_flag(column)
+    if column.role is ColumnRole.QUALIFIER:
+        if column.words & NEGATIVE_WORDS:
+            return not filled <= NO_CELLS
+        return not all(map(_is_sure, filled)) or (is_flag and cells != filled)
+    if column.role is ColumnRole.BOAT:  # a score, and not a name or a count
+        scores = [number for cell in filled if (number := as_number(cell)) is not None]
+        return bool(cells & (_UNSURE | _EMPTY - {""})) or any(s < 0.5 for s in scores if s)
+    if column.role is ColumnRole.ANNOTATION:  # such as 0 for the background, and 1 for a call
+        guessed = {fold(boat.note.text) for boat in boats if boat.note.is_guess}
+        return bool(filled & (_UNSURE | NO_CELLS & guessed))
+    # Where nothing else says what a row is, any column may do so.
+    guesses = [b for b in boats if b.note.is_guess and (not b.note.text or column.name == "tier")]
+    unnamed = set(map(fold, {boat.row.cell(column) for boat in guesses})) - _EMPTY
+    if column.role is ColumnRole.NOTES:
+        return bool(filled & _WRONG) or any(map(denies_boat, unnamed))
+    names_sound = classify_text(column.name) is not CellMeaning.UNKNOWN
+    meanings = {classify_text(cell) for cell in filled if cell.isalpha()}
+    if meanings >= {CellMeaning.BOAT, CellMeaning.OTHER}:  # a second opinion
+        return True
+    if "0" in filled and not is_flag and _counts_boats(column):
+        return True
+    if (column.is_harmless and not (is_flag and names_sound and unnamed)) or not filled:
+        return False
+    if filled & _UNSURE:
+        return True
+    if is_flag:
+        is_class = names_sound or bool(table.filled(ColumnRole.BOAT))
+        return bool(unnamed and names_sound) or (len(cells) > 1 and not is_class)
+    texts = {cell for cell in unnamed if not cell_kind(cell) and not is_sound_name(cell)}
+    if column.name == SHEET:
+        return table.has_siblings and any(classify_text(t) is not CellMeaning.BOAT for t in texts)
+    if column.name.startswith("column ") and all(as_number(cell) for cell in filled):
+        return any(0 < (as_number(cell) or 0) < 0.5 for cell in filled)
+    return (
+        bool(unnamed and names_sound and len(column.words) == 1)
+        or bool(texts and len(cells) > 1)
+        or any(classify_text(text) is CellMeaning.OTHER for text in texts)
+    )
+
+
+def _counts_boats(column: Column) -> bool:
+    is_count = bool(column.words & {"n", "num", "number", "count"})
+    return column.words == {"count"} or (
+        is_count and classify_text(column.name) is CellMeaning.BOAT
+    )
+
+
+def _is_sure(cell: str) -> bool:
+    """A number counts from a half, as a fraction or in per cent. Other scales are not known."""
+    if (number := as_number(cell)) is not None:
+        return 0.5 <= number <= 1 or 50 <= number <= 100
+    return cell in _SURE or classify_text(cell) is CellMeaning.BOAT
+
+
+def _may_end(table: LabelTable, column: Column, times: TimeColumns) -> bool:
+    """With no end, the labels would be read as points."""
+    if times.end or times.length or times.measured_by or not column.words & _ENDS:
+        return False
+    describes_file = column.words & {"file", "recording"} and "end" not in column.words
+    return not (describes_file or column.is_harmless) and table.kind(column) is not None
+
+
+def _moves_times(
+    table: LabelTable,
+    column: Column,
+    boats: Sequence[BoatRow],
+    times: TimeColumns,
+    scope: TableScope,
+) -> bool:
+    cells = {boat.row.cell(column) for boat in boats} - {"", "0", "0.0"}
+    if not cells:
+        return False
+    if column.words & {"timezone", "tz"} or column.words in ({"time", "zone"}, {"utc", "offset"}):
+        is_zoned = times.start.zone or times.kind is CellKind.NUMBER or times.has_zones(table)
+        return not is_zoned and cells != {str(scope.zone)}
+    if times.kind is not CellKind.NUMBER:
+        return False
+    if column.words - {"time"} in ({"unit"}, {"units"}):
+        return not cells <= {"s", "sec", "seconds"}
+    kind = table.kind(column)
+    # A date may be all that says which file the seconds count in.
+    if kind is CellKind.DATE_TIME or (kind is CellKind.DATE and len(cells) > 1):
+        is_time = column.role is ColumnRole.TIME or column.words <= _ORIGINS | _SPANS
+        return is_time and scope.is_joined and not times.is_raven
+    if kind is not CellKind.NUMBER or not column.words & _ORIGINS:
+        return False
+    if column.role is ColumnRole.OFFSET:  # with no file, it must agree with where the row was laid
+        return scope.files is None and any(
+            abs(scope.axis.locate(place.extent.start_s).offset_s - offset * column.unit_s) > 1
+            for row, _, place in boats
+            if place and (offset := as_number(row.cell(column))) is not None
+        )
+    return column.role not in TIME_ROLES and column.words <= _ORIGINS | _SPANS
+
+
+def _is_other_channel(column: Column, boats: Sequence[BoatRow], channel: int) -> bool:
+    """Raven repeats a selection for each channel that it spans. Some tools count from 0."""
+    if not column.words or not column.words <= {"channel", "chan", "ch", "canal", "kanal"}:
+        return False
+    cells = {boat.row.cell(column) for boat in boats} - {""}
+    if len(cells) < 2 and not any((as_number(cell) or channel) != channel for cell in cells):
+        return False
+    own = ("", str(channel - ("0" in cells)))
+    heard = {place for row, _, place in boats if row.cell(column) in own}
+    return any(place and place not in heard for _, _, place in boats)
+
+
+def _labelled_twice(column: Column, boats: Sequence[BoatRow]) -> bool:
+    """Equal labels count once, but those that only overlap would count as two boats."""
+    labels = sorted((place.extent, row.cell(column)) for row, _, place in boats if place)
+    return any(
+        name != next_name and one != two and two.start_s < one.end_s
+        for (one, name), (two, next_name) in pairwise(labels)
+    )
