@@ -49,7 +49,7 @@ def merge_clips(boats: list[Label], others: list[Label]) -> list[Label]:
     kept: list[Label] = []
     runs: dict[str, int] = {}
     for boat in deduplicate(boats):
-        run = kept[runs[boat.text]] if boat.text in runs else None
+        run = kept[runs[boat.text]] if boat.text in runs and not boat.is_guess else None
         gap_s = boat.extent.start_s - run.extent.end_s if run else _HOLE_S
         # Short clips may overlap. Long labels that overlap are two boats.
         if run and gap_s < _SAME_S and (gap_s > -_SAME_S or clip_s <= _SHORT_CLIP_S):

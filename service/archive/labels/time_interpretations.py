@@ -14,6 +14,7 @@ from .label_table import LabelRow, LabelTable
 from .time_columns import RowTimes, TimeColumns, time_columns
 from .time_parsing import CellKind, decimal_marks, is_day_ambiguous
 
+_OVERHANG_S = 10.0  # a detector's last window may end past its file, and not in the next
 _THROUGH = "time through all the files joined end to end"
 
 
@@ -176,8 +177,11 @@ class TimeInterpretations:
 
     def _in_joined(self, columns: TimeColumns, mark: str, row: LabelRow) -> LocatedRow | None:
         times, extent = columns.elapsed(row, mark), self._scope.extent
-        if (sound_file := self._scope.sound_file) and extent == self._axis.files[sound_file]:
-            return _locate(times, partial(self._axis.in_file, sound_file))
+        if sound_file := self._scope.sound_file:
+            own = self._axis.files[sound_file]
+            length_s = own.end_s - own.start_s
+            if extent == own or (times.start < length_s and times.end < length_s + _OVERHANG_S):
+                return _locate(times, partial(self._axis.in_file, sound_file))
         if extent is None or times.end < 0 or extent.start_s + times.start >= extent.end_s:
             return None
         times = times._replace(start=max(times.start, 0.0))

@@ -298,6 +298,10 @@ def test_a_boat_that_is_cut_by_a_file_s_edge_is_one_but_not_across_a_long_hole(r
     assert read(tables) == [(A, 550, 70), (B, 580, 20), (C, 0, 10)]
 
 
+def test_a_label_that_ends_just_past_its_file_does_not_cross_a_hole(read):
+    assert read({f"{B}.txt": "597\t602\tboat\n"}) == [(B, 597, 5)]
+
+
 def test_a_length_counts_a_hole_unless_it_is_raven_s(read):
     assert read(f"file,offset_s,duration_s\n{B},590,620\n") == [(B, 590, 620)]
     row = f"1\tS\t1\t1190\t1210\t0\t9\t{B}\t590"
@@ -554,4 +558,5 @@ def test_a_real_raven_table_of_whale_calls_finds_its_file_and_is_not_taken_for_b
         load_labels([table], axis, [], UTC)
     labels = load_labels([table], axis, [], UTC, LabelOptions.from_flags([], ["*"], [], 1))
     assert [path.stem[-6:] for path in labels.tables[0].sound_files] == ["133000"]
+    assert (len(labels.boats), len(labels.unlabelled)) == (39, 3)
     assert [doubt.is_grave for doubt in labels.doubts] == [True]
