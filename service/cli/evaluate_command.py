@@ -10,6 +10,7 @@ from typer import Exit, Option
 
 from ..errors import UsageError
 from ..system.shutdown import StopFlag
+from . import label_flags
 from . import options as opt
 from .archive_commands import Plot, check_plot, load_site
 from .terminal import progress_bar
@@ -40,11 +41,14 @@ def evaluate(
         Option(
             metavar="FILE",
             readable=False,
-            help="The boats: a Raven table, Audacity labels or CSV, or a folder of such files. "
+            help="The boats: a Raven table, Audacity labels, TextGrid, CSV or .xlsx, or a folder. "
             "May be repeated. Without it, alerts are only counted.",
         ),
     ] = None,
     boat: BoatTexts = None,
+    column: label_flags.NamedColumns = None,
+    ignore_column: label_flags.IgnoredColumns = None,
+    keep: label_flags.KeptRows = None,
     labels_timezone: LabelsTimezone = None,
     margin: Margin = 15,
     max_per_day: Annotated[
@@ -71,6 +75,7 @@ def evaluate(
     from ..archive.evaluation.json_report import as_json as to_json
     from ..archive.evaluation.run_detectors import run_detectors
     from ..archive.evaluation.text_report import report
+    from ..archive.labels.label_options import LabelOptions
     from ..archive.labels.load_labels import load_labels
     from ..archive.time_axis import TimeAxis
     from ..archive.work.step_scheduler import StepScheduler
@@ -83,10 +88,11 @@ def evaluate(
     )
     if math.isnan(margin) or math.isnan(max_per_day or 0):
         raise UsageError("--margin and --max-per-day must be numbers")
-    if not labels and (boat or labels_timezone):
-        raise UsageError("--boat and --labels-timezone say how to read labels: give --labels too")
+    if not labels and (boat or column or ignore_column or keep or labels_timezone):
+        raise UsageError("some of these options say how to read labels: give --labels too")
     if not settings.detector.enabled:
         _log.warning("the configuration turns the detector off: it is scored as if it were on")
+    reading = LabelOptions.from_flags(column, ignore_column, keep, settings.channel)
     zone = parse_zone(name) if (name := labels_timezone or timezone) else UTC
     check_plot(plot)
     sounds = load_site(settings.site)
@@ -97,7 +103,7 @@ def evaluate(
         )
         axis = TimeAxis(catalogue)
         # Before the audio, so that a mistake in the labels does not cost an hour.
-        truth = load_labels(labels, axis, boat or [], zone) if labels else None
+        truth = load_labels(labels, axis, boat or [], zone, reading) if labels else None
         with progress_bar("detecting boats", axis.audio_s) as advance:
             steps = StepScheduler(workers, advance, catalogue.fail)
             alerts, suppressed, coverage = run_detectors(

@@ -12,6 +12,7 @@ from hydroseg.common.atomic_write import atomic_write_bytes
 
 from ..errors import UsageError
 from ..system.shutdown import StopFlag
+from . import label_flags
 from . import options as opt
 from .evaluate_command import BoatTexts, LabelsTimezone, Margin
 from .terminal import progress_bar
@@ -33,6 +34,9 @@ def learn(
         Path, Option("--output", "-o", metavar="FILE", help="The site file to write.")
     ],
     boat: BoatTexts = None,
+    column: label_flags.NamedColumns = None,
+    ignore_column: label_flags.IgnoredColumns = None,
+    keep: label_flags.KeptRows = None,
     labels_timezone: LabelsTimezone = None,
     margin: Margin = 15,
     sensitivity: opt.Sensitivity = None,
@@ -45,6 +49,7 @@ def learn(
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Learn the sounds that recur at a site and are no boats, so that they raise no alert."""
+    from ..archive.labels.label_options import LabelOptions
     from ..archive.labels.load_labels import load_labels
     from ..archive.learning.site_learning import format_report, learn_site
     from ..archive.time_axis import TimeAxis
@@ -56,6 +61,7 @@ def learn(
     settings = load_config(config, channel=channel, detector={"sensitivity": sensitivity})
     if math.isnan(margin):
         raise UsageError("--margin must be a number")
+    reading = LabelOptions.from_flags(column, ignore_column, keep, settings.channel)
     zone = parse_zone(name) if (name := labels_timezone or timezone) else UTC
     _check_output(output, [*paths, *labels, *([config] if config else [])])
     with open_workers(jobs, scheduler, StopFlag()) as workers:
@@ -63,7 +69,7 @@ def learn(
             paths, settings.channel, timezone, time_format, start_time, workers.map_if_many
         )
         axis = TimeAxis(catalogue)
-        truth = load_labels(labels, axis, boat or [], zone)
+        truth = load_labels(labels, axis, boat or [], zone, reading)
         if not truth.boats:
             raise UsageError(
                 "with no labelled boat, any boat in the recordings would be learnt as a sound to "
