@@ -21,6 +21,7 @@ from . import (
     setup_commands,
     shore_commands,
     station_commands,
+    types_command,
 )
 from .terminal import log_to_stderr
 
@@ -42,6 +43,7 @@ for _command in (
     archive_commands.calibrate,
     evaluate_command.evaluate,
     learn_command.learn,
+    types_command.types,
     setup_commands.devices,
     setup_commands.check,
     setup_commands.keygen,

@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
@@ -17,6 +18,7 @@ from hydroseg.common.atomic_write import atomic_write
 from ..errors import Failure, UsageError
 from ..system.shutdown import StopFlag
 from . import options as opt
+from .archive_run import open_archive
 from .terminal import progress_bar
 
 if TYPE_CHECKING:
@@ -71,6 +73,10 @@ def segment(
     dry_run: Annotated[
         bool, Option("--dry-run", help="List the recordings and their times, from headers alone.")
     ] = False,
+    clips: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Cut each boat passage into a sound file in this folder."),
+    ] = None,
 ) -> None:
     """Find the segments and boat passages in recordings."""
     from ..archive.segments.format_writers import WRITERS
@@ -78,6 +84,7 @@ def segment(
     from ..archive.segments.segment_catalogue import segment_catalogue
     from ..archive.segments.span_analysis import AnalysisOptions
     from ..archive.unjudged_warnings import warn_about_unjudged
+    from ..archive.work.excerpts import ClipFolder, check_outside_inputs
     from ..archive.work.workers import open_workers
     from ..recordings.find_files import SUFFIXES
     from ..recordings.overview import dry_run_lines
@@ -91,6 +98,8 @@ def segment(
         detector={"sensitivity": sensitivity},
     )
     check_plot(None if dry_run else plot)
+    if clips is not None:
+        check_outside_inputs(clips, paths)
     sounds = load_site(settings.site)
     target = None if output in (None, "-") else Path(output or ".")
     ending = target.suffix.lower() if target else ""
@@ -117,12 +126,15 @@ def segment(
         total_s = sum(recording.audio_s for recording in catalogue.recordings)
         advance = stack.enter_context(progress_bar("segmenting", total_s))
         options = AnalysisOptions.create(settings, stretch, writer, sounds)
+        clip_folder = ClipFolder(clips, settings.channel, catalogue.fail) if clips else None
+        if clip_folder is not None:
+            options = replace(options, description=options.description + clip_folder.identity())
         sink: FolderOutput | StreamOutput
         if target is not None and _means_folder(str(output)):
             sink = FolderOutput(target, paths, options)
         else:
             sink = StreamOutput(_open_text(stack, target), options)
-        segment_catalogue(catalogue, options, sink, plot, workers, advance)
+        segment_catalogue(catalogue, options, sink, plot, workers, advance, clip_folder)
     if target is not None:
         _log.info("the results are in %s", target)
     raise Exit(bool(catalogue.failures))
@@ -141,20 +153,14 @@ def calibrate(
 ) -> None:
     """Choose beta for a site, from its recordings."""
     from ..archive.beta_calibration import sweep_catalogue, sweep_table
-    from ..archive.work.step_scheduler import StepScheduler
-    from ..archive.work.workers import open_workers
     from ..settings.loading import load_config
 
     settings = load_config(config, channel=channel)
     check_plot(plot)
-    with open_workers(jobs, scheduler, StopFlag()) as workers:
-        catalogue = opt.open_catalogue(
-            paths, settings.channel, timezone, time_format, start_time, workers.map_if_many
-        )
-        total_s = sum(recording.audio_s for recording in catalogue.recordings)
-        with progress_bar("sweeping beta", total_s) as advance:
-            steps = StepScheduler(workers, advance, catalogue.fail)
-            sweep = sweep_catalogue(catalogue, settings, steps)
+    times = (timezone, time_format, start_time)
+    with open_archive("sweeping beta", paths, settings.channel, times, jobs, scheduler) as run:
+        catalogue, steps = run
+        sweep = sweep_catalogue(catalogue, settings, steps)
     if not sweep.frames:
         raise Failure("the recordings hold only digital silence")
     print(sweep_table(sweep, settings.segmenter.beta))

@@ -9,11 +9,10 @@ from typing import Annotated
 from typer import Exit, Option
 
 from ..errors import UsageError
-from ..system.shutdown import StopFlag
 from . import label_flags
 from . import options as opt
 from .archive_commands import Plot, check_plot, load_site
-from .terminal import progress_bar
+from .archive_run import open_archive
 
 _log = logging.getLogger(__name__)
 
@@ -78,8 +77,6 @@ def evaluate(
     from ..archive.labels.label_options import LabelOptions
     from ..archive.labels.load_labels import load_labels
     from ..archive.time_axis import TimeAxis
-    from ..archive.work.step_scheduler import StepScheduler
-    from ..archive.work.workers import open_workers
     from ..settings.loading import load_config
     from ..settings.time_zones import parse_zone
 
@@ -97,23 +94,16 @@ def evaluate(
     check_plot(plot)
     sounds = load_site(settings.site)
     present = settings.detector.sensitivity
-    with open_workers(jobs, scheduler, StopFlag()) as workers:
-        catalogue = opt.open_catalogue(
-            paths, settings.channel, timezone, time_format, start_time, workers.map_if_many
-        )
+    times = (timezone, time_format, start_time)
+    with open_archive("detecting boats", paths, settings.channel, times, jobs, scheduler) as run:
+        catalogue, steps = run
         axis = TimeAxis(catalogue)
         # Before the audio, so that a mistake in the labels does not cost an hour.
         truth = load_labels(labels, axis, boat or [], zone, reading) if labels else None
-        with progress_bar("detecting boats", axis.audio_s) as advance:
-            steps = StepScheduler(workers, advance, catalogue.fail)
-            alerts, suppressed, coverage = run_detectors(
-                catalogue,
-                axis,
-                settings,
-                sensitivities_with(present),
-                steps,
-                sounds.recognise if sounds else None,
-            )
+        recognise = sounds.recognise if sounds else None
+        alerts, suppressed, coverage = run_detectors(
+            catalogue, axis, settings, sensitivities_with(present), steps, recognise
+        )
     evaluation = assess(
         axis, truth, alerts, coverage, present, margin, max_per_day, suppressed if sounds else None
     )

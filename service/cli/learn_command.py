@@ -11,11 +11,10 @@ from typer import Exit, Option
 from hydroseg.common.atomic_write import atomic_write_bytes
 
 from ..errors import UsageError
-from ..system.shutdown import StopFlag
 from . import label_flags
 from . import options as opt
+from .archive_run import open_archive
 from .evaluate_command import BoatTexts, LabelsTimezone, Margin
-from .terminal import progress_bar
 
 _log = logging.getLogger(__name__)
 
@@ -53,8 +52,6 @@ def learn(
     from ..archive.labels.load_labels import load_labels
     from ..archive.learning.site_learning import format_report, learn_site
     from ..archive.time_axis import TimeAxis
-    from ..archive.work.step_scheduler import StepScheduler
-    from ..archive.work.workers import open_workers
     from ..settings.loading import load_config
     from ..settings.time_zones import parse_zone
 
@@ -64,10 +61,9 @@ def learn(
     reading = LabelOptions.from_flags(column, ignore_column, keep, settings.channel)
     zone = parse_zone(name) if (name := labels_timezone or timezone) else UTC
     _check_output(output, [*paths, *labels, *([config] if config else [])])
-    with open_workers(jobs, scheduler, StopFlag()) as workers:
-        catalogue = opt.open_catalogue(
-            paths, settings.channel, timezone, time_format, start_time, workers.map_if_many
-        )
+    times = (timezone, time_format, start_time)
+    with open_archive("learning", paths, settings.channel, times, jobs, scheduler) as run:
+        catalogue, steps = run
         axis = TimeAxis(catalogue)
         truth = load_labels(labels, axis, boat or [], zone, reading)
         if not truth.boats:
@@ -75,9 +71,7 @@ def learn(
                 "with no labelled boat, any boat in the recordings would be learnt as a sound to "
                 "suppress. Label every boat, and use recordings that hold some"
             )
-        with progress_bar("learning", axis.audio_s) as advance:
-            steps = StepScheduler(workers, advance, catalogue.fail)
-            learnt = learn_site(catalogue, axis, truth, settings, margin, steps)
+        learnt = learn_site(catalogue, axis, truth, settings, margin, steps)
     atomic_write_bytes(output, learnt.built.site.to_bytes())
     print(format_report(learnt, output), flush=True)
     for warning in learnt.warnings:

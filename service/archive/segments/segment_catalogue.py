@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...recordings.catalogue import Catalogue
 from ..unjudged_warnings import warn_about_unjudged_time
+from ..work.excerpts import ClipFolder
 from ..work.step_scheduler import StepScheduler
 from ..work.workers import Workers
 from .output_destinations import FolderOutput, StreamOutput
@@ -21,6 +22,7 @@ def segment_catalogue(
     plot: Path | None,
     workers: Workers,
     advance: Callable[[float], None],
+    clips: ClipFolder | None = None,
 ) -> None:
     """Analyse every span that the output lacks. `advance` gets the seconds of audio done."""
     recordings, scheduler = catalogue.recordings, StepScheduler(workers, advance, catalogue.fail)
@@ -32,6 +34,9 @@ def segment_catalogue(
             output.begin()
         with closing(scheduler.run(work.steps, work.layout.span_s)) as results:
             for written in results:
+                if clips is not None:
+                    for passage in written.passages:
+                        clips.write(passage.file_name("boat"), passage)
                 output.add(written)
                 unjudged_s.update(written.unjudged_s)
         recordings = [each.recording for each in work.join_states if each.is_stale]

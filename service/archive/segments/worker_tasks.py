@@ -4,10 +4,13 @@ import io
 from collections import Counter
 from typing import NamedTuple
 
+from hydroseg.dsp import Passage
+
 from ...recordings.recording import PositionedFile
 from ..work.checkpoints import checkpoint_item, checkpoint_key, span_digest
 from ..work.chunk_reader import ChunkReader
 from ..work.chunk_spectrogram import Columns
+from ..work.excerpts import Excerpt, excerpts
 from ..work.results_folder import Item, ResultsFolder
 from ..work.span_audio import SpanAudio
 from ..work.spans import Span
@@ -33,6 +36,7 @@ class WrittenOutput(NamedTuple):
     ends: tuple[tuple[str, str], ...] = ()  # the first and last file's location and text
     findings: tuple[Finding, ...] = ()  # for a figure
     unjudged_s: Counter[str] | None = None  # by file
+    passages: tuple[Excerpt, ...] = ()  # for clips
 
 
 def analyse_span(
@@ -60,18 +64,21 @@ def write_events(
         FindingRows(findings, files, stream, options),
         tuple(findings) if for_plot else (),
     )
+    passages = _passages(findings, files)
     if not isinstance(destination, ResultsFolder):
         return WrittenOutput(
             options.writer.format_rows(results.rows(destination), options.config),
             findings=kept,
             unjudged_s=unjudged_s,
+            passages=passages,
         )
     # The spans on either side may have rows for the first file and the last.
     texts = list(results.by_file().items())
     unstored = destination.store_if_shared(
         [_result(location, text, options, destination) for location, text in texts[1:-1]]
     )
-    return WrittenOutput("", tuple(unstored), (*texts[:1], *texts[1:][-1:]), kept, unjudged_s)
+    ends = (*texts[:1], *texts[1:][-1:])
+    return WrittenOutput("", tuple(unstored), ends, kept, unjudged_s, passages)
 
 
 def analyse_and_write(
@@ -83,12 +90,14 @@ def analyse_and_write(
     """Analyse and write recordings that are one span each."""
     rows: list[OutputRow] = []
     unstored: list[Item] = []
+    passages: list[Excerpt] = []
     unjudged_s: Counter[str] = Counter()
     for span in spans:
         analysis = SpanAnalysis(audio := SpanAudio(span, options.reading, reader), options)
         unjudged_s.update(analysis.unjudged_s)
         findings = [Finding(*numbered) for numbered in enumerate(analysis.events, 1)]
         results = FindingRows(findings, span.files, stream_id(span.files[0], options), options)
+        passages += (found := _passages(findings, span.files))
         if not isinstance(destination, ResultsFolder):
             rows += results.rows(destination)
             destination = concatenated_starts(span.files, destination)[-1]
@@ -99,9 +108,19 @@ def analyse_and_write(
         if not audio.errors:
             key = checkpoint_key(span.files[0], options.base, destination.suffix)
             items.append(checkpoint_item(key, 0, span_digest(span, options.description), b""))
-        unstored += destination.store_if_shared(items)
+        # The main process cuts any clips first, so that a checkpoint never hides a missing one.
+        unstored += items if found else destination.store_if_shared(items)
     text = options.writer.format_rows(rows, options.config)
-    return WrittenOutput(text, tuple(unstored), unjudged_s=unjudged_s)
+    return WrittenOutput(text, tuple(unstored), unjudged_s=unjudged_s, passages=tuple(passages))
+
+
+def _passages(findings: list[Finding], files: list[PositionedFile]) -> tuple[Excerpt, ...]:
+    return tuple(
+        excerpt
+        for _, event in findings
+        if isinstance(event, Passage) and event.end is not None
+        for excerpt in excerpts(files, event.start, event.end)
+    )
 
 
 def _result(

@@ -8,13 +8,17 @@ import hashlib
 import os
 import re
 from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Generic, TypeVar
 
 from ...errors import Failure
-from ...recordings.recording import PositionedFile
+from ...recordings.recording import PositionedFile, Recording
 from .code_digest import code_digest
 from .results_folder import STATE_FOLDER, Item, ResultsFolder
 from .spans import Span
 
+_Result = TypeVar("_Result")
 _FORMAT = 2
 _MAX_BYTES = 1 << 28
 _NAME = re.compile(r"(.+?)(?:\.(\d{1,9})\.span|\.checkpoint)", re.ASCII)
@@ -73,6 +77,36 @@ class Checkpoints:
         """For a checkpoint that was valid earlier in this run, and is not valid any more."""
         folder = self._results.folder / STATE_FOLDER
         return Failure(f"something else changed {folder} during the run: run this again")
+
+
+class SpanCache(Generic[_Result]):
+    """Checkpoints that hold each span's whole result, for `map_spans`."""
+
+    def __init__(
+        self,
+        results: ResultsFolder,
+        settings: str,
+        encode: Callable[[_Result], bytes],
+        decode: Callable[[bytes, Span], _Result],
+    ) -> None:
+        """`decode` raises ValueError for a body that the span can't have given."""
+        self._results, self._saved, self._settings = results, Checkpoints(results), settings
+        self._encode, self._decode = encode, decode
+
+    def load(self, recording: Recording, span: Span) -> _Result | None:
+        """None if the span must be done."""
+        try:
+            return self._decode(self._saved.load(*self._identify(recording, span)), span)
+        except ValueError:
+            return None
+
+    def save(self, recording: Recording, span: Span, result: _Result) -> None:
+        item = checkpoint_item(*self._identify(recording, span), self._encode(result))
+        self._results.store([item])
+
+    def _identify(self, recording: Recording, span: Span) -> tuple[str, int, bytes]:
+        key = checkpoint_key(recording.files[0], str(Path.cwd()), f".whole{self._results.suffix}")
+        return key, span.number, span_digest(span, self._settings)
 
 
 def _name(key: str, number: int) -> str:

@@ -13,7 +13,7 @@ from typing import IO, Any, BinaryIO
 
 from hydroseg.common.atomic_write import atomic_write, temporary_file_target
 
-from ...errors import Failure
+from ...errors import Failure, UsageError
 
 STATE_FOLDER = ".hydroseg"
 RUN_MARKER = f"{STATE_FOLDER}/running"
@@ -31,6 +31,17 @@ class ResultsFolder:
     suffix: str
     marker: bytes = field(default_factory=lambda: os.urandom(8).hex().encode())
     """Stored in RUN_MARKER during a run, so that a worker can check that it sees this folder."""
+
+    @classmethod
+    def create(cls, folder: Path, inputs: list[Path], suffix: str) -> "ResultsFolder":
+        """Make the folder for the results of the sound files under `inputs`."""
+        roots = [path if path.is_dir() else path.parent for path in inputs if os.path.lexists(path)]
+        try:
+            root = os.path.commonpath([os.path.abspath(root) for root in roots])  # noqa: PTH100
+        except ValueError:
+            raise UsageError("a results folder takes the recordings of one drive only") from None
+        folder.mkdir(parents=True, exist_ok=True)
+        return cls(folder.resolve(), root, suffix)
 
     def result_name(self, base: str, location: str) -> str:
         """For a sound file whose location may be relative to `base`."""
@@ -54,7 +65,7 @@ class ResultsFolder:
         """Write files in order. One whose content is unchanged keeps its date."""
         for name, content in items:
             if self.read(name, len(content)) != content:
-                with self._writing(name) as file:
+                with self.writing(name) as file:
                     file.write(content)
 
     def store_large(self, name: str, write: Callable[[IO[bytes]], None]) -> None:
@@ -68,8 +79,16 @@ class ResultsFolder:
                         if _digest(present) == _digest(content):
                             return
             content.seek(0)
-            with self._writing(name) as file:
+            with self.writing(name) as file:
                 shutil.copyfileobj(content, file)
+
+    def remove_others(self, subfolder: str, pattern: str, kept: set[str]) -> None:
+        """Remove an earlier run's files that match a pattern, unless their names are `kept`."""
+        kept_paths = set(map(Path, kept))
+        for path in list((self.folder / subfolder).glob(pattern)):
+            is_own = path.parent.resolve() == path.parent and path.is_file()
+            if is_own and path.relative_to(self.folder) not in kept_paths:
+                path.unlink()
 
     def find_temporary_files(self, name: str) -> Iterator[tuple[Path, Path]]:
         """The target path and own path of each temporary file in a subfolder."""
@@ -88,7 +107,8 @@ class ResultsFolder:
         return items
 
     @contextmanager
-    def _writing(self, name: str) -> Iterator[BinaryIO]:
+    def writing(self, name: str) -> Iterator[BinaryIO]:
+        """A file that gets its name once it is complete."""
         path = self.folder / name
         self.make_folder(path.parent)
         if path.is_symlink() or not (self.has_file(name) or path.is_dir()):

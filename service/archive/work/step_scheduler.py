@@ -54,6 +54,12 @@ class StepScheduler:
         self.workers, self.advance, self._on_error = workers, advance, on_error
         self._errors: set[str] = set()  # two spans both read their overlap
 
+    def report_errors(self, errors: list[str]) -> None:
+        for error in errors:
+            if error not in self._errors:
+                self._errors.add(error)
+                self._on_error(error)
+
     def run(self, steps: Sequence[Step], small_s: float) -> Generator[Any, None, None]:
         """Yield each step's result.
 
@@ -107,10 +113,7 @@ class StepScheduler:
             elif firsts and firsts[0][1].done():
                 step, future = firsts.popleft()
                 result, errors = get_result(future)
-                for error in errors:
-                    if error not in self._errors:
-                        self._errors.add(error)
-                        self._on_error(error)
+                self.report_errors(errors)
                 then = step.second_task(result)
                 future = workers.submit(then) if callable(then) else completed_future(then)
                 seconds.append((step, future))
