@@ -18,7 +18,9 @@ def types(
     paths: opt.Paths,
     output: Annotated[
         Path,
-        Option("--output", "-o", metavar="DIR", help="The folder of results, which can be resumed."),
+        Option(
+            "--output", "-o", metavar="DIR", help="The folder of results, which can be resumed."
+        ),
     ],
     clips: Annotated[
         bool, Option("--clips", help="Cut each event into a sound file, under DIR/clips.")

@@ -105,11 +105,14 @@ def analyse_and_write(
         items = [
             _result(name, text, options, destination) for name, text in results.by_file().items()
         ]
+        checkpoints = []
         if not audio.errors:
             key = checkpoint_key(span.files[0], options.base, destination.suffix)
-            items.append(checkpoint_item(key, 0, span_digest(span, options.description), b""))
-        # The main process cuts any clips first, so that a checkpoint never hides a missing one.
-        unstored += items if found else destination.store_if_shared(items)
+            checkpoints.append(checkpoint_item(key, 0, span_digest(span, options.description), b""))
+        if found:  # the main process cuts clips first, so that no checkpoint hides a missing one
+            unstored += destination.store_if_shared(items) + checkpoints
+        else:
+            unstored += destination.store_if_shared(items + checkpoints)
     text = options.writer.format_rows(rows, options.config)
     return WrittenOutput(text, tuple(unstored), unjudged_s=unjudged_s, passages=tuple(passages))
 

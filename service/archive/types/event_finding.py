@@ -11,7 +11,7 @@ from hydroseg.dsp import RATE
 from ..work.chunk_reader import ChunkSummary
 from ..work.span_audio import SpanAudio
 from ..work.spans import Span
-from .event_features import FEATURES, SECOND, Seconds, describe, reduce_ticks
+from .event_features import FEATURES, SECOND, Floats, Seconds, describe, reduce_ticks
 
 LOUD_DB = 3.0  # over the background, for a segment to be part of an event
 PAUSE_S = 15  # a longer quiet time ends an event
@@ -19,6 +19,7 @@ CONTEXT_S = 900  # the background is measured over this much sound on either sid
 _PEAK_DB = 4.5  # an event's loudest segment, so that ripples around LOUD_DB are no events
 _QUIET_DB = 1.5
 _BACKGROUND_PERCENTILE = 15
+_WINDOW_S = 21  # the background is a percentile of levels over this long
 _LONGEST_S = 600  # after that, the next segment begins another event
 
 EVENT = np.dtype(
@@ -68,25 +69,35 @@ def find_events(segments: list[dsp.Segment], seconds: Seconds) -> Events:
     starts, ends = np.array([(each.span.start, each.span.end) for each in segments]).T
     levels_db, middles = np.array([each.rms_dbfs for each in segments]), seconds["middle"].copy()
     by_second_db = levels_db[np.searchsorted(starts, middles, "right") - 1]
+    padded_db = np.pad(by_second_db, _WINDOW_S // 2, "reflect")
+    windows_db = np.lib.stride_tricks.sliding_window_view(padded_db, _WINDOW_S)
+    means_db = 10 * np.log10(np.mean(10 ** (windows_db / 10), axis=1))
+    centres = np.searchsorted(middles, (starts + ends) // 2)
 
     def around(index: int) -> slice:
-        centre = int(np.searchsorted(middles, (starts[index] + ends[index]) // 2))
-        return slice(max(0, centre - CONTEXT_S), centre + CONTEXT_S)
+        return slice(max(0, centres[index] - CONTEXT_S), centres[index] + CONTEXT_S)
 
-    def background_db(index: int) -> float:
-        near_db = by_second_db[around(index)]
+    def background(levels_db: Floats, index: int) -> float:
+        near_db = levels_db[around(index)]
         rank = len(near_db) * _BACKGROUND_PERCENTILE // 100
         return float(np.partition(near_db, rank)[rank])
 
-    excess_db = levels_db - [background_db(index) for index in range(len(segments))]
+    floors_db, ceilings_db = (
+        np.array([background(each, index) for index in range(len(segments))])
+        for each in (means_db, windows_db.max(axis=1))
+    )
+    excess_db = levels_db - floors_db
+    # A background may have pulses of its own. A sound must be louder than those, or last longer.
+    lasting_db = means_db[centres.clip(max=len(seconds) - 1)] - (floors_db + ceilings_db) / 2
+    is_loud = (levels_db >= ceilings_db + LOUD_DB) | (np.minimum(excess_db, lasting_db) >= LOUD_DB)
     rows = []
-    for first, last in _join(segments, excess_db >= LOUD_DB):
+    for first, last in _join(segments, is_loud):
         top = first + int(excess_db[first : last + 1].argmax())
         own = seconds[slice(*np.searchsorted(middles, (starts[first], ends[last])))]
         if excess_db[top] < _PEAK_DB or not len(own):
             continue
-        near, floor_db = around(top), background_db(top)
-        quiet = seconds[near][by_second_db[near] <= floor_db + _QUIET_DB]
+        near, floor_db = around(top), floors_db[top]
+        quiet = seconds[near][means_db[near] <= floor_db + _QUIET_DB]
         rms_dbfs = dsp.decibels(float(own["power"].mean()))
         loudest, band_hz, features = describe(own, quiet)
         extent = (starts[first], ends[last], loudest)

@@ -17,7 +17,7 @@ NO_TYPE = -1
 
 # Each stage's weight of the groups' variances, and the squared distance up to which it joins.
 # The first makes tight groups. The second rejoins the parts of a sound that varies much.
-_STAGES = ((1.0, 0.9), (-1.0, 0.5))
+_STAGES = ((1.0, 1.0), (-2.0, 0.4))
 _LEAST_EVENTS = 2
 _BLOCK = 1000
 _ROWS = 20_000  # converted to 32 bits at a time

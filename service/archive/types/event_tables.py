@@ -90,7 +90,7 @@ def write_raven_tables(found: SoundTypes, results: ResultsFolder, channel: int) 
 
 
 def write_clips(found: SoundTypes, results: ResultsFolder, clips: ClipFolder | None) -> None:
-    """`clips` writes into the same folder as `results`. Without it, only wrong clips are removed."""
+    """`clips` writes into the same folder as `results`. Without it, wrong clips still go."""
     if clips is None and not (results.folder / _CLIPS).is_dir():
         return
     written = set()

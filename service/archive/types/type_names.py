@@ -36,7 +36,7 @@ class NameRow(NamedTuple):
 
 
 def read_names(path: Path) -> list[NameRow]:
-    """The rows that have a name. Raises UsageError, since a rewrite would lose what it can't read."""
+    """The rows that have a name. Raises UsageError, so that no unread name is lost."""
     if not path.is_file():
         return []
     fix = "correct it, or move it away to start with no names"

@@ -58,7 +58,9 @@ def write_report(
                 event = found.events[index]
                 time = found.locate(event["recording"], event["loudest"]).time
                 examples.append((request.excerpt, time and time.astimezone(zone), example))
-            lengths_s = (found.events["end"][each.members] - found.events["start"][each.members]) / RATE
+            lengths_s = (
+                found.events["end"][each.members] - found.events["start"][each.members]
+            ) / RATE
             medians = {
                 name: float(np.median(found.events[name][each.members]))
                 for name in ("excess_db", "low_hz", "high_hz")
