@@ -96,7 +96,8 @@ def _fluctuation(slices: Floats, added: Floats, noise: Floats) -> Floats:
     levels_db -= levels_db.mean(axis=0)
     common_db = levels_db @ weights
     own_db = (levels_db - common_db[:, None]).std(axis=0) @ weights
-    return np.log(np.array([common_db.std(), own_db]) + 0.1)
+    logs: Floats = np.log(np.array([common_db.std(), own_db]) + 0.1)
+    return logs
 
 
 def _rhythm(power: Floats) -> Floats:

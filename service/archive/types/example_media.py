@@ -43,7 +43,7 @@ def make_example(request: ExampleRequest) -> ExampleMedia:
     # What the analysis left out must not set the volume.
     spectrum = np.fft.rfft(samples, size := -(-len(samples) // RATE) * RATE)
     spectrum[: int(request.highpass_hz * size / RATE)] = 0
-    samples = np.fft.irfft(spectrum, size)[: len(samples)]
+    samples = np.fft.irfft(spectrum, size)[: len(samples)].astype(np.float32)
     samples /= max(float(np.percentile(np.abs(samples), 99.9)), 1e-30)
     png, flac = _spectrogram(samples, rate), _sound(samples, speed)
     return ExampleMedia(png, flac, len(samples) / RATE, rate / 2, speed, errors)
