@@ -21,8 +21,12 @@ from training.corpus import ROLES, TABLE, read_corpus
 from .report import heading, row, target
 
 SITE_TOOL = TABLE.parents[1] / "tools/site_days.py"
-SITES = ((100, 20, 4), (101, 20, 4), (102, 20, 4), (103, 20, 4), (110, 3, 25))
-"""The seed, the number of resident sounds beside two machines, and the visits of each."""
+SITES = (
+    *((seed, 20, 4, "") for seed in range(100, 104)),
+    (104, 20, 4, "20190324T"),
+    (110, 3, 25, ""),
+)
+"""The seed, the residents beside two machines, the visits of each, and the background."""
 EVENTS, COMMON_TYPES, RARE_TYPES, RARE_EVENTS, ODD_EVENTS = 1_000_000, 200, 100, 5, 20_000
 
 
@@ -57,11 +61,11 @@ def score(events_table, visits_table):
     return len(set(sounds)), len(types), adjusted_rand_score(sounds, given)
 
 
-def measure_site(seed, others, times):
+def measure_site(seed, others, times, bed):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_held_out_table(table := folder / "clips.tsv")
-        options = (f"--seed={seed}", f"--others={others}", f"--times={times}")
+        options = (f"--seed={seed}", f"--others={others}", f"--times={times}", f"--bed={bed}")
         subprocess.run([sys.executable, SITE_TOOL, table, folder, *options], check=True)
         segment_s = cpu_s("segment", folder / "before", "-f", "csv", "-o", folder / "segments")
         types_s = cpu_s("types", folder / "before", "-o", folder / "types")
@@ -91,8 +95,8 @@ def group_a_million():
 def main():
     heading("seed", "visits of each resident", "sounds", "types", "adjusted Rand index", "time")
     results = []
-    for seed, others, times in SITES:
-        sounds, types, index, ratio = measure_site(seed, others, times)
+    for seed, others, times, bed in SITES:
+        sounds, types, index, ratio = measure_site(seed, others, times, bed)
         row(seed, times, sounds, types, f"{index:.2f}", f"{ratio:.2f} x segment")
         results.append((index, types / sounds, ratio))
     indices, surpluses, ratios = zip(*results, strict=True)

@@ -11,7 +11,7 @@ from ..errors import UsageError
 from . import options as opt
 from .archive_run import open_archive
 
-_PACKAGES = {"sklearn": "scikit-learn", "matplotlib": "matplotlib", "jinja2": "Jinja2"}
+_PACKAGES = {"sklearn": "scikit-learn", "PIL": "Pillow", "jinja2": "Jinja2"}
 
 
 def types(

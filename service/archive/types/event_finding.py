@@ -16,7 +16,6 @@ from .event_features import FEATURES, SECOND, Floats, Seconds, describe, reduce_
 LOUD_DB = 3.0  # over the background, for a segment to be part of an event
 PAUSE_S = 15  # a longer quiet time ends an event
 CONTEXT_S = 900  # the background is measured over this much sound on either side
-_PEAK_DB = 4.5  # an event's loudest segment, so that ripples around LOUD_DB are no events
 _QUIET_DB = 1.5
 _BACKGROUND_PERCENTILE = 15
 _WINDOW_S = 21  # the background is a percentile of levels over this long
@@ -94,7 +93,7 @@ def find_events(segments: list[dsp.Segment], seconds: Seconds) -> Events:
     for first, last in _join(segments, is_loud):
         top = first + int(excess_db[first : last + 1].argmax())
         own = seconds[slice(*np.searchsorted(middles, (starts[first], ends[last])))]
-        if excess_db[top] < _PEAK_DB or not len(own):
+        if not len(own):
             continue
         near, floor_db = around(top), floors_db[top]
         quiet = seconds[near][means_db[near] <= floor_db + _QUIET_DB]

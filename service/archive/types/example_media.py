@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 import soxr
-from matplotlib import colormaps
 from PIL import Image
 
 from hydroseg.dsp import RATE
@@ -16,6 +15,9 @@ from ..work.excerpts import Excerpt
 
 LOWEST_HZ = 40
 _COLUMNS, _ROWS, _RANGE_DB = 240, 120, 45
+# From faint to loud. Importing matplotlib for a colour map would cost more than many examples do.
+_COLOURS = np.array([(0, 0, 10), (80, 20, 120), (190, 55, 115), (250, 140, 90), (255, 250, 190)])
+_PALETTE = np.concatenate(np.linspace(_COLOURS[:-1], _COLOURS[1:], 16, False, axis=1))
 _FASTER = 4  # small loudspeakers give nothing under about 200 Hz
 
 
@@ -59,7 +61,7 @@ def _spectrogram(samples: Samples, rate: int) -> bytes:
     levels_db = 10 * np.log10(np.maximum.reduceat(power, edges, axis=1)[:, :-1].T[::-1] + 1e-20)
     shades = np.clip(1 + (levels_db - np.percentile(levels_db, 99.9)) / _RANGE_DB, 0, 1)
     image, out = Image.fromarray((63 * shades).astype(np.uint8)), io.BytesIO()
-    image.putpalette(colormaps["magma"](np.linspace(0, 1, 64), bytes=True)[:, :3].tobytes())
+    image.putpalette(_PALETTE.astype(np.uint8).tobytes())
     image.save(out, "PNG", compress_level=1)
     return out.getvalue()
 
