@@ -19,6 +19,7 @@ DEFAULT = [
     "alerts",
     "behaviour",
     "learning",
+    "types",
     "link",
     "shore",
     "faults",
