@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from hydroseg.protocols import Alert, is_clip_name
 
-from . import alert_ais, alert_history, row_checks
+from . import alert_ais, alert_evidence, alert_history, row_checks
 from .stations import Station
 
 Verdict = Literal["boat", "no_boat", "unsure"]
@@ -125,12 +125,18 @@ def save(
     body = alert.model_dump_json()
     clip = alert.clip if alert.clip and is_clip_name(alert.clip) else None
     if known is None:
-        db.execute(
+        cursor = db.execute(
             "INSERT INTO alerts (alert_id, station, source, kept_at, start_at, raised_at, end_at,"
             " fingerprint, clip_name, body) VALUES (?,?,?,?,?,?,?,?,?,?)",
             (alert_id, station.id, alert.source, now, *times, alert.fingerprint, clip, body),
         )
+        passage = cursor.lastrowid or 0
+        alert_evidence.save_alert(db, passage, station, alert)
+        if alert.state == "start":
+            db.execute("INSERT OR IGNORE INTO watched_passages (alert) VALUES (?)", (passage,))
         return get(db, alert_id)
+    if alert.state != known.message.state:
+        alert_evidence.save_alert(db, known.id, station, alert)
     if known.message.stream == row_checks.LOST_STREAM:
         update(db, known.id, body=body)
     if alert.state == "end" and known.message.state == "start":

@@ -9,7 +9,7 @@ from contextlib import suppress
 from ...errors import Failure, cause
 from ...settings.shore_config import RetentionSettings
 from ...system.sqlite_file import DamagedDatabase
-from . import daily_backups, retention
+from . import alert_sounds, daily_backups, retention
 from .retention_clock import RetentionClock
 from .shore_database import ShoreDatabase, WriteFailed
 
@@ -63,6 +63,7 @@ class StoreMaintenance:
         database.create_reserve()
         if (clock := self._clock) is None:
             return
+        self._check_evidence_size()
         with suppress(WriteFailed):
             while retention.prune(database, self._settings, clock.now()):
                 if self._stop.wait(0.01):  # the pause lets other writers in
@@ -88,6 +89,19 @@ class StoreMaintenance:
             if found and "backup" in self._database.maintenance_problems:
                 self._prune_at = self._backup_at = now  # the damage may be why it failed
             self._check_at = now if found else now + _CHECK_PAUSE * (now - began)
+
+    def _check_evidence_size(self) -> None:
+        size_mb = 0.0
+        with suppress(sqlite3.Error), self._database.reading() as db:
+            size_mb = alert_sounds.protected_bytes(db) / 1e6
+        if size_mb > self._settings.evidence_mb:
+            self._report(
+                "evidence",
+                "the sounds of alerts judged a boat exceed retention.evidence_mb, and are never "
+                "deleted: check that the disk has room, and raise the setting",
+            )
+        else:
+            self._database.maintenance_problems.pop("evidence", None)
 
     def _back_up(self, clock: RetentionClock) -> None:
         try:

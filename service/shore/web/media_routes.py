@@ -33,7 +33,7 @@ def media(
         raise HTTPException(404, _("The shore does not have that sound."))
     headers = {"cache-control": "private, max-age=86400", "accept-ranges": "bytes"}
     if form == "png":
-        data = _spectrogram(ctx.database, sound)
+        data = spectrogram(ctx.database, sound)
     elif (kind, form) == ("clip", "mp3"):
         data = _loud_mp3(ctx.database, sound)
     else:
@@ -51,7 +51,7 @@ def _read_sound(database: ShoreDatabase, sound: int) -> bytes:
 
 
 @lru_cache(maxsize=200)  # a sound's id is never used again
-def _spectrogram(database: ShoreDatabase, sound: int) -> bytes:
+def spectrogram(database: ShoreDatabase, sound: int) -> bytes:
     return _convert(playback.spectrogram, database, sound)
 
 

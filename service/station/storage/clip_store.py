@@ -14,11 +14,12 @@ from pathlib import Path
 
 import soundfile
 
-from hydroseg.protocols import Piece, clip_name, is_clip_name, preview_name
+from hydroseg.protocols import Piece, Protection, clip_name, is_clip_name, preview_name
 
 from ...audio.quantise import quantised
 from ...audio.resampler import RATE, Samples
 from ...errors import cause
+from .clip_records import ClipRecords
 from .disk_thread import HUNG_S, DiskThread
 from .previews import encode_preview, loudest_part
 from .recovering_journal_file import REPLACED_SHOWN_S
@@ -29,6 +30,10 @@ _log = logging.getLogger(__name__)
 _FORMAT = "hydroseg clip format 1"
 _EARLY = ".early"  # a clip's first part, until the complete clip is written
 _DELETED = "the clips folder was deleted while in use: the earlier clips are lost"
+_OVERFLOW = (
+    "the clips of boats that the shore has not fetched yet exceed clips.protected_mb, and take "
+    "the room of other clips: check the link, or raise the setting"
+)
 _CHUNK = 10 * RATE
 _PASSAGE_JOBS = 3
 _QUEUED_JOBS = 8 * _PASSAGE_JOBS
@@ -43,6 +48,7 @@ class ClipStore:
     ten minutes, so `lazy` makes it only when it is asked for. A replay can be very fast, so
     with `blocking` the caller waits, and no clip is dropped. A replay that is killed can be run
     again, so `blocking` also saves no early part. Files are read on the thread `disk`.
+    Protected clips have `protected_bytes` on top of the quota.
     """
 
     def __init__(
@@ -53,7 +59,10 @@ class ClipStore:
         lazy: bool = False,
         blocking: bool = False,
         disk: DiskThread | None = None,
+        protected_bytes: float = 0.0,
     ) -> None:
+        self._records, self._protected_bytes = ClipRecords(folder.parent), protected_bytes
+        self._is_overflowing = False
         self._clips = SoundFolder(
             folder, quota_bytes, lambda name: is_clip_name(name.removesuffix(_EARLY))
         )
@@ -79,9 +88,10 @@ class ClipStore:
 
     @property
     def problem(self) -> str | None:
-        """Why the last clip was not saved, or that the folder was deleted in the last hour."""
+        """Why the last clip was not saved, or what else endangers the clips."""
         is_recent = time.monotonic() - self._deleted_at < REPLACED_SHOWN_S
-        return self._failure or (_DELETED if is_recent else None)
+        overflow = _OVERFLOW if self._is_overflowing else None
+        return self._failure or (_DELETED if is_recent else overflow)
 
     @property
     def busy_s(self) -> float:
@@ -143,6 +153,11 @@ class ClipStore:
             self._submit(name, partial(self._preview_of_file, name))
         return found
 
+    def protect(self, clip: str, protection: Protection) -> Piece:
+        """The answer names the protection once that is on the disk."""
+        job = partial(self._protect, clip, protection)
+        return self._disk.read((clip, protection), job) or Piece(name=clip, state="later")
+
     def close(self) -> None:
         """Finish the clips that are waiting, unless the disk hangs."""
         is_told = False
@@ -162,6 +177,30 @@ class ClipStore:
             clip = name.removesuffix(_EARLY)
             if clip != name and clip not in self._pending:  # a run was killed while a boat passed
                 self._resolve_early(clip)
+        self._split_protected()
+
+    def _protect(self, clip: str, protection: Protection) -> Piece:
+        if not (is_clip_name(clip) and (clip in self._pending or self._clips.contains(clip))):
+            return Piece(name=clip, state="gone", protection=protection)
+        try:
+            self._records.protect(clip, protection)
+        except OSError as error:
+            self._failure = f"can't protect the clip {clip}: {cause(error)}"
+            return Piece(name=clip, state="later")
+        self._split_protected()
+        return Piece(name=clip, state="here", protection=protection)
+
+    def _split_protected(self) -> tuple[set[str], set[str]]:
+        """The files that fit in `protected_bytes`, and those that a shore still needs."""
+        needed, fetched = (self._records.protected(each) for each in ("needed", "fetched"))
+        needed |= {clip + _EARLY for clip in needed}
+        fitting, room = set(), self._protected_bytes
+        for name in (*sorted(needed, reverse=True), *sorted(fetched - needed, reverse=True)):
+            room -= (size := self._clips.size(name))
+            if room >= 0 or not size:
+                fitting.add(name)
+        self._is_overflowing = not needed <= fitting
+        return fitting, needed
 
     def _read_piece(self, name: str, offset: int, length: int) -> tuple[Piece, bytes]:
         """`later` is a preview that can be made from its clip, which is older than previews are."""
@@ -169,7 +208,10 @@ class ClipStore:
         if folder.contains(name):
             with suppress(OSError):
                 content, size = folder.read(name, offset, length)
-                return Piece(name=name, state="here", offset=offset, size=size), content
+                piece = Piece(name=name, state="here", offset=offset, size=size)
+                if offset + len(content) >= size:
+                    piece.sha256 = self._records.read_sum(name)
+                return piece, content
         elif name not in self._recent and self._clips.contains(clip_name(name)):
             return Piece(name=name, state="later"), b""
         return Piece(name=name, state="gone"), b""
@@ -198,7 +240,14 @@ class ClipStore:
         encoded = _encode_flac(samples, f"{_FORMAT}; {note}")
         if len(encoded) > self._clips.quota_bytes:
             raise ValueError("it alone is larger than clips.quota_mb")
-        self._clips.write(name, encoded)
+        self._records.save_sum(name, name.removesuffix(_EARLY), encoded)
+        try:
+            self._clips.write(name, encoded, *self._split_protected())
+        except OSError:
+            self._records.delete_sum(name)
+            raise
+        self._records.prune(lambda each: each in self._pending or self._clips.contains(each))
+        self._split_protected()
 
     def _write_complete(self, name: str, samples: Samples, note: str) -> None:
         try:
@@ -211,8 +260,10 @@ class ClipStore:
         early = self._clips.path / (name + _EARLY)
         with suppress(OSError):
             if self._clips.contains(name):
+                self._records.delete_sum(early.name)
                 early.unlink()
             else:
+                self._records.move_sum(early.name, name)
                 early.rename(early.with_name(name))
 
     def _preview_of_file(self, name: str) -> None:

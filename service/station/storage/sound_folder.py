@@ -1,7 +1,8 @@
 """A folder of clips or previews that stays within its quota, and leaves other files alone."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from contextlib import suppress
 from pathlib import Path
 
 from hydroseg.common.atomic_write import atomic_write, temporary_file_target
@@ -33,17 +34,32 @@ class SoundFolder:
             file.seek(min(offset, size))
             return file.read(length), size
 
-    def write(self, name: str, content: bytes | memoryview) -> None:
-        """Make room first. Raises OSError."""
+    def size(self, name: str) -> int:
+        """0 if there is no such file."""
+        with suppress(OSError):
+            return (self.path / name).stat().st_size
+        return 0
+
+    def write(
+        self,
+        name: str,
+        content: bytes | memoryview,
+        exempt: Container[str] = (),
+        last_to_go: Container[str] = (),
+    ) -> None:
+        """Make room first. `exempt` files are outside the quota. Raises OSError."""
         self.path.mkdir(parents=True, exist_ok=True)
-        self._prune(self.quota_bytes - len(content))
+        self._prune(self.quota_bytes - len(content), exempt, last_to_go)
         with atomic_write(self.path / name) as file:
             file.write(content)
 
-    def _prune(self, remaining_bytes: float) -> None:
+    def _prune(
+        self, remaining_bytes: float, exempt: Container[str], last_to_go: Container[str]
+    ) -> None:
         for temporary in self._files(lambda name: self._is_ours(temporary_file_target(name) or "")):
             temporary.unlink(missing_ok=True)  # left by a run that was killed
-        for path in sorted(self._files(self._is_ours), reverse=True):
+        files = self._files(lambda name: self._is_ours(name) and name not in exempt)
+        for path in sorted(files, key=lambda path: (path.name in last_to_go, path), reverse=True):
             try:
                 remaining_bytes -= path.stat().st_size
                 if remaining_bytes < 0:

@@ -78,7 +78,7 @@ def test_an_old_recording_is_kept_from_the_day_that_it_was_replayed(store):
 def test_over_their_quota_judged_sounds_and_previews_are_the_last_to_go(store):
     store.save(*(alert(alert_id=name) for name in ("judged", "older", "newer")))
     with store.database.writing() as db:
-        alerts.update(db, 1, verdict="boat")
+        alerts.update(db, 1, verdict="no_boat")
         for passage in (1, 2, 3):
             alert_sounds.save(db, passage, "preview", bytes(100_000))
             alert_sounds.save(db, passage, "clip", bytes(100_000))

@@ -28,7 +28,9 @@ class Clocks(SimpleNamespace):
 
 @pytest.fixture
 def path(tmp_path):
-    return fill_store(tmp_path, count=5)
+    path = fill_store(tmp_path, count=5)
+    sql(path, "UPDATE alerts SET verdict = 'unsure'")  # a boat is never deleted
+    return path
 
 
 @pytest.fixture

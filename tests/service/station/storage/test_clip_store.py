@@ -80,6 +80,7 @@ def test_previews_keep_to_their_share_and_temporary_files_of_both_kinds_are_clea
         store.save(names[-1], steps((1, -20)), "")
     assert {path.name for path in tmp_path.glob("*/*")} == {
         names[-1],
+        f"{names[-1]}.sha256",
         *map(preview_name, names[2:]),
     }
 
