@@ -5,6 +5,7 @@ from hydroseg.common.moved import keep_old_names
 from .publisher import Publisher
 from .receiver import Arrival, Receiver
 from .receiving.notice import Notice
+from .receiving.protection_requests import ProtectionRequest
 from .receiving.sound_transfers import Sound
 from .subscriber import Subscriber
 from .subscription.catchup_server import CATCHUP_VERSION, CatchUpServer
@@ -61,6 +62,7 @@ from .wire.setting_changes import (
 )
 from .wire.sound_pieces import (
     Piece,
+    Protection,
     SoundStore,
     clip_name,
     is_clip_name,
@@ -95,6 +97,8 @@ __all__ = [
     "Message",
     "Notice",
     "Piece",
+    "Protection",
+    "ProtectionRequest",
     "Publisher",
     "ReceivedEvents",
     "Receiver",

@@ -20,6 +20,7 @@ from .argument_checks import (
     wants_only_alerts,
 )
 from .receiving.notice import Notice
+from .receiving.protection_requests import ProtectionRequest
 from .receiving.receive_options import ReceiveOptions
 from .receiving.sound_transfers import Sound, SoundTransfers
 from .receiving.station_names import StationNames
@@ -181,6 +182,14 @@ class Receiver:
         if self._transfers is None:
             raise ValueError("fetching needs a `sounds` folder")
         self._transfers.begin(station, clip, whole)
+
+    def protect(self, requests: Iterable[ProtectionRequest]) -> list[ProtectionRequest]:
+        """Replace the requests to protect clips. Returns those confirmed since the last call."""
+        if self._transfers is None:
+            raise ValueError("protecting clips needs a `sounds` folder")
+        confirmed = self._transfers.protections.pop_confirmed()
+        self._transfers.protections.replace(each for each in requests if each not in confirmed)
+        return confirmed
 
     def fetched(self) -> list[Sound]:
         """The transfers that have ended since the last call."""

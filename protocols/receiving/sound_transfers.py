@@ -1,7 +1,8 @@
 """Downloads of previews and clips from stations.
 
 Each station has a folder. `NAME.part` in it records the request and holds the bytes so far, so a
-transfer survives a restart. It is renamed to `NAME` when it is complete.
+transfer survives a restart. It is renamed to `NAME` when it is complete. `NAME.sha256` is the sum
+that the station gave for it.
 """
 
 import hashlib
@@ -17,6 +18,7 @@ from typing import NamedTuple
 from hydroseg.common.atomic_write import atomic_write_bytes
 
 from ..wire.sound_pieces import Piece, clip_name, is_clip_name, preview_name
+from .protection_requests import ProtectionRequests
 
 _log = logging.getLogger(__name__)
 _FOLDER = "transfers-1"  # the number is the format's version
@@ -36,6 +38,12 @@ class Sound(NamedTuple):
     """The clip itself, and not its preview."""
     path: Path | None
     """The file, to move or delete. None if the station does not have it."""
+
+    def station_sha256(self) -> str | None:
+        """The clip's sum when the station wrote it, if it gave one. Ask before moving the file."""
+        with suppress(FileNotFoundError):
+            return _sum_path(self.path).read_text("ascii", "replace") if self.path else None
+        return None
 
 
 @dataclass
@@ -62,6 +70,7 @@ class SoundTransfers:
         self._active: dict[str, dict[str, Transfer]] = {}
         self._links: dict[str, dict[str, float]] = {}  # when each last asked what is wanted
         self.ended: list[Sound] = []
+        self.protections = ProtectionRequests()
         for station_file in self._folder.glob(f"*/{_STATION_FILE}"):
             self._resume(station_file.read_bytes().decode(errors="replace"), station_file.parent)
 
@@ -87,6 +96,9 @@ class SoundTransfers:
 
     def add_piece(self, station: str, link: str, piece: Piece, content: bytes) -> None:
         """Save a piece, if it was asked for."""
+        if piece.protection:
+            self.protections.confirm(station, piece)
+            return
         transfer = self._active.get(station, {}).get(piece.name)
         if transfer is None or transfer.retry_at > time.monotonic():
             return
@@ -104,6 +116,7 @@ class SoundTransfers:
         elif piece.offset <= transfer.received_bytes:
             transfer.size = piece.size
             try:
+                self._save_sum(station, piece)
                 self._append(station, transfer, content[transfer.received_bytes - piece.offset :])
             except OSError as error:
                 _log.warning("can't save %s, and will try again: %s", piece.name, error.strerror)
@@ -117,6 +130,15 @@ class SoundTransfers:
             with suppress(OSError):
                 self._part_path(station, transfer.name).unlink()
             self._end(station, transfer.name, None)
+
+    def _save_sum(self, station: str, piece: Piece) -> None:
+        part = self._part_path(station, piece.name)
+        if piece.sha256:
+            for old in part.parent.glob("*.sha256"):
+                if not old.with_suffix("").exists():
+                    old.unlink()
+            part.parent.mkdir(parents=True, exist_ok=True)
+            atomic_write_bytes(_sum_path(part.with_suffix("")), piece.sha256.encode())
 
     def _append(self, station: str, transfer: Transfer, content: bytes) -> None:
         part = self._part_path(station, transfer.name)
@@ -165,3 +187,7 @@ class SoundTransfers:
                 self._end(station, name, path)
             else:
                 transfers[name] = Transfer(name, next(self._attempts), path.stat().st_size)
+
+
+def _sum_path(sound: Path) -> Path:
+    return sound.with_name(f"{sound.name}.sha256")

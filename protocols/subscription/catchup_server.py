@@ -14,7 +14,15 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from ..transport.sockets import Server, read_available
 from ..wire.event_store import AlertStore, EventStore
 from ..wire.messages import MAX_MESSAGE_BYTES, Envelope, MalformedMessage, Seq, parse
-from ..wire.sound_pieces import MAX_PIECE_BYTES, Offset, Piece, SoundName, SoundStore
+from ..wire.sound_pieces import (
+    MAX_PIECE_BYTES,
+    ClipProtector,
+    Offset,
+    Piece,
+    Protection,
+    SoundName,
+    SoundStore,
+)
 
 PAGE_EVENTS = 100
 CATCHUP_VERSION = 2
@@ -36,6 +44,8 @@ class SoundRequest(BaseModel):
     sound: SoundName
     offset: Offset = 0
     length: int = Field(MAX_PIECE_BYTES, ge=1)
+    protect: Protection | None = None
+    """Asks for this in place of a piece. A station that can't protect clips sends the piece."""
 
 
 class PageHeader(BaseModel):
@@ -114,7 +124,9 @@ class CatchUpServer:
 
     def _read_sound(self, request: SoundRequest) -> tuple[BaseModel, list[bytes]]:
         piece, content = Piece(name=request.sound, state="gone"), b""
-        if self._sounds is not None:
+        if request.protect and isinstance(self._sounds, ClipProtector):
+            piece = self._sounds.protect(request.sound, request.protect)
+        elif self._sounds is not None:
             length = min(request.length, MAX_PIECE_BYTES)
             piece, content = self._sounds.piece(request.sound, request.offset, length)
         return SoundHeader(journal=self._store.id, **piece.model_dump()), [content]

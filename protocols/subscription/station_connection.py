@@ -22,6 +22,7 @@ from .catchup_server import CATCHUP_VERSION, SoundRequest, decode_page, decode_s
 from .sequencer import ResumePosition, Sequencer
 
 _STATUS_WAIT_S = 2.0  # a station sends a status to each new subscriber
+_PROTECT_AGAIN_S = 60.0  # after an answer that confirms nothing, as an older station's does
 _STALLED_S = 60.0  # a live alert must not wait forever behind missing events
 
 
@@ -56,6 +57,7 @@ class StationConnection:
         )
         self._clock = StationClock()
         self._status: Status | None = None
+        self._protect_at = 0.0
         self._began = self._received_at = time.monotonic()
         self._live: Socket | None = None
         self._catchups: list[CatchUpClient] = []
@@ -179,6 +181,10 @@ class StationConnection:
         page, transfers = self._sequencer.next_request(), self._options.transfers
         if (page and page.only_alerts) or not (transfers and self.identity and self._status):
             return page
+        if self._status.catchup_version >= CATCHUP_VERSION and time.monotonic() > self._protect_at:
+            for clip, protection in transfers.protections.get_next(self.identity).items():
+                # No file reaches this offset, so an older station sends no content.
+                return SoundRequest(sound=clip, offset=2**39, protect=protection)
         for transfer in transfers.get_wanted(self.identity, self.endpoint):
             if self._status.catchup_version >= CATCHUP_VERSION:
                 return SoundRequest(sound=transfer.name, offset=transfer.received_bytes)
@@ -198,6 +204,10 @@ class StationConnection:
         assert self._options.transfers and self.identity and self._status
         if header.journal != self._status.journal or header.name != request.sound:
             return False
+        if request.protect:
+            self._options.transfers.protections.confirm(self.identity, header)
+            self._protect_at = 0.0 if header.protection else time.monotonic() + _PROTECT_AGAIN_S
+            return True
         self._options.transfers.add_piece(self.identity, self.endpoint, header, content)
         return bool(content) or header.state != "here"
 

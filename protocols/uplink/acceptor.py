@@ -123,6 +123,7 @@ class Acceptor:
                 "busy": busy,
                 "only_alerts": self._options.only_alerts,
                 "want": [each.attempt for each in wanted] or None,
+                "protect": (transfers and transfers.protections.get_next(peer.station)) or None,
                 "changes": list(self._get_changes(peer_id)),
             }
             changes = {key: value for key, value in state.items() if peer.replied.get(key) != value}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..wire.event_store import AlertStore
 from ..wire.seq_ranges import highest
-from ..wire.sound_pieces import SoundStore
+from ..wire.sound_pieces import ClipProtector, Protection, SoundStore
 from .packets import MAX_EVENTS, EventBatch, Header, Reply
 from .received_events import MAX_RANGES, ReceivedEvents
 
@@ -33,6 +33,7 @@ class PacketBuilder:
         self._sent = held
         self._checked_through = -1  # no alert up to this `seq` is new
         self._requests: dict[int, _RequestedSound] = {}
+        self._protections: dict[str, Protection] = {}
         self._only_alerts = False
 
     @property
@@ -46,6 +47,8 @@ class PacketBuilder:
             self._checked_through = -1
         if reply.only_alerts is not None:
             self._only_alerts = reply.only_alerts
+        if reply.protect is not None:
+            self._protections = reply.protect
         if reply.want is not None:
             self._requests = {
                 number: self._requests.get(number) or _RequestedSound(name, offset)
@@ -84,6 +87,11 @@ class PacketBuilder:
         return self._build_alert_packet(after, through, [row for row in rows if row[0] <= through])
 
     def sound(self, size: int) -> Packet | None:
+        if self._protections and isinstance(self._sounds, ClipProtector):
+            answer = self._sounds.protect(*next(iter(self._protections.items())))
+            if answer.protection:
+                del self._protections[answer.name]
+                return answer, b""
         now = time.monotonic()
         for request in self._requests.values():
             if request.done or request.retry_at > now or self._sounds is None:

@@ -13,7 +13,7 @@ from pydantic import AwareDatetime, BaseModel, Field, FiniteFloat, TypeAdapter, 
 from ..wire.messages import MalformedMessage, Seq, describe_error
 from ..wire.run_history import RunHistory
 from ..wire.setting_changes import MAX_CHANGES, ChangeId, SettingChange
-from ..wire.sound_pieces import Offset, Piece, SoundName
+from ..wire.sound_pieces import MAX_PROTECTIONS, Offset, Piece, Protection, SoundName
 from .received_events import ReceivedEvents
 
 MAX_PACKET_BYTES = 262_144
@@ -90,6 +90,8 @@ class Reply(BaseModel):
     only_alerts: bool | None = None
     want: list[tuple[int, SoundName, Offset]] | None = Field(None, max_length=MAX_WANTED)
     """Sounds, the most wanted first: a request number, the name, and where to begin."""
+    protect: dict[SoundName, Protection] | None = Field(None, max_length=MAX_PROTECTIONS)
+    """The protections of clips that the station has not confirmed."""
     changes: list[SettingChange] | None = Field(None, max_length=MAX_CHANGES)
     """The changes of settings that the station has not answered."""
     piece: FileRequest | None = None

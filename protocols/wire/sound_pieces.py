@@ -2,17 +2,20 @@
 
 import os
 import re
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Literal, Protocol, runtime_checkable
 
 from pydantic import BaseModel, Field
 
 MAX_PIECE_BYTES = 65_536
+MAX_PROTECTIONS = 8
 _STEM = r"hydroseg-[0-9]{8}-[0-9]{8}T[0-9]{6}Z-[0-9a-f]{16}"
 _LIVE_PREFIX = "hydroseg-00000000-00000000T000000Z-"  # clips are numbered from 1
 
 SoundName = Annotated[str, Field(pattern=rf"^{_STEM}\.(flac|mp3)$")]
 """A clip or a preview. No such name can lead out of a folder."""
 Offset = Annotated[int, Field(ge=0, lt=2**40)]
+Protection = Literal["needed", "fetched", "none"]
+"""Of a boat's clip from deletion: the shore does not have it yet, has it, or needs it no more."""
 
 
 def is_clip_name(name: str) -> bool:
@@ -48,8 +51,20 @@ class Piece(BaseModel):
     offset: Offset = 0
     size: Offset = 0
     """Of the whole file."""
+    sha256: str | None = Field(None, pattern=r"^[0-9a-f]{64}$")
+    """With a clip's last piece: its sum when the station wrote it."""
+    protection: Protection | None = None
+    """It confirms a request for this protection, and has no content."""
 
 
 class SoundStore(Protocol):
     def piece(self, name: str, offset: int, length: int) -> tuple[Piece, bytes]:
         """At most `length` bytes of a clip or a preview."""
+
+
+@runtime_checkable
+class ClipProtector(Protocol):
+    """A `SoundStore` may be one."""
+
+    def protect(self, clip: str, protection: Protection) -> Piece:
+        """Ask again later if the answer names no protection."""

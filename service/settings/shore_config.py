@@ -101,6 +101,8 @@ class NotificationSettings(_Section):
     back_after_s: Seconds = 30.0
     outage_summary_s: Seconds = 21_600.0
     skip_like_rejected: bool = False
+    stayed_after_s: Seconds = 600.0
+    notify_left: bool = False
 
 
 class MqttSettings(_Section):
@@ -115,6 +117,7 @@ class RetentionSettings(_Section):
     segments_days: float = Field(90.0, gt=0)
     alerts_days: float = Field(1825.0, gt=0, le=36_500)
     sounds_mb: float = Field(2000.0, gt=0)
+    evidence_mb: float = Field(5000.0, gt=0)
 
 
 class ShoreConfig(Settings):

@@ -38,6 +38,7 @@ class ClipSettings(Section):
     before_s: float = Field(10.0, ge=0, le=600)
     length_s: float = Field(90.0, ge=1, le=600)
     quota_mb: float = Field(1000.0, gt=0)
+    protected_mb: float = Field(500.0, ge=0)
 
 
 class SecuritySettings(Section):

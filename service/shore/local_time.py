@@ -36,6 +36,14 @@ class LocalTime:
         skeleton = "MMMEd" if moment.year == self.at(now).year else "yMMMEd"
         return f"{day_name(moment.date(), skeleton)}, {moment:%H:%M}"
 
+    def exact(self, when: float) -> str:
+        """As `Sat 2 May 2026, 06:14:07 UTC-03:00`."""
+        moment = self.aware(when)
+        offset = f"{moment:%z}"
+        return (
+            f"{day_name(moment.date(), 'yMMMEd')}, {moment:%H:%M:%S} UTC{offset[:3]}:{offset[3:5]}"
+        )
+
     def recent(self, when: float, now: float) -> str:
         """As `today 06:14`, for a page that keeps itself up to date."""
         days_ago = (self.at(now).date() - self.at(when).date()).days

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 PROBLEMS = (
     *("store", "store_replaced", "store_damaged", "backup", "clock", "disk_low"),
-    *("paging", "stuck", "ais"),
+    *("paging", "stuck", "ais", "evidence"),
 )
 _LOW_DISK_BYTES = 100e6
 _STUCK_S = 15.0

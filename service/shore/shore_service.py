@@ -23,6 +23,7 @@ from .notifications.channel import Channel
 from .notifications.fallback_notifier import FallbackNotifier
 from .notifications.mqtt_channel import MqttChannel
 from .notifications.notifier import Notifier
+from .notifications.passage_monitor import PassageMonitor
 from .notifications.sender_pool import SenderPool
 from .notifications.station_monitor import StationMonitor
 from .notifications.text_formatter import TextFormatter
@@ -79,6 +80,7 @@ class ShoreService:
             self._is_registered = False
             self._register()
             self._monitor = StationMonitor(config, database, notifier)
+            self._passages = PassageMonitor(config, database, notifier)
             self._health = health = ShoreHealth(config, database, senders, self._mqtt, self.ais)
             metrics.measure_with(health.gauges)
             if self._mqtt is not None:
@@ -194,6 +196,7 @@ class ShoreService:
         if self.database.problem is None:  # otherwise stations would wrongly look silent
             with suppress(WriteFailed):
                 self._monitor.check(every, now)
+                self._passages.check(every, now)
         if self._mqtt is not None:
             shown = [s for s in every if s.heard_at and not s.retired and self._notifier.covers(s)]
             states = [(s, s.state(now, self._config.silent_after_s)) for s in shown]

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hydroseg.dsp import RATE
-from hydroseg.protocols import Piece, SoundStore, is_clip_name, is_live_name
+from hydroseg.protocols import Piece, Protection, is_clip_name, is_live_name
 
 from ..audio.resampler import Samples
+from .storage.clip_store import ClipStore
 from .storage.previews import PREVIEW_S, encode_preview
 
 _KEPT = 4
@@ -29,7 +30,7 @@ class LivePreviews:
     One at a time is encoded, on a thread of its own, so neither an alert nor its preview waits.
     """
 
-    def __init__(self, clips: SoundStore, cut: Callable[[], Samples]) -> None:
+    def __init__(self, clips: ClipStore, cut: Callable[[], Samples]) -> None:
         self._clips, self._cut = clips, cut
         self._previews: dict[str, _LivePreview] = {}
         self._encoder: threading.Thread | None = None
@@ -48,6 +49,9 @@ class LivePreviews:
             return Piece(name=name, state="later" if content is None else "gone"), b""
         piece = Piece(name=name, state="here", offset=offset, size=len(content))
         return piece, content[offset : offset + length]
+
+    def protect(self, clip: str, protection: Protection) -> Piece:
+        return self._clips.protect(clip, protection)
 
     def _start(self, preview: _LivePreview) -> None:
         samples = self._cut()

@@ -104,6 +104,7 @@ class Worker:
                 lazy=kind == "replay" and not config.shore,
                 blocking=kind == "replay",
                 disk=disk,
+                protected_bytes=config.clips.protected_mb * 1e6,
             )
             stack.callback(self._clips.close)
             clip_cutter = ClipCutter(ring, self._clips, config.clips, self._timeline)

@@ -8,6 +8,7 @@ from hydroseg.protocols import Alert, Arrival, Gap, Segment, Status
 
 from ..notifications.notifier import Notifier
 from ..store import (
+    alert_evidence,
     alerts,
     listening_time,
     outbox,
@@ -120,6 +121,7 @@ def _save_status(db: Connection, station: Station, status: Status, now: float) -
     body = status.model_dump_json()
     stations.update(db, station.id, status=body, status_at=now, clock_error_s=run.clock_error_s)
     stations.update_boat(db, station.id, status)
+    alert_evidence.save_status(db, station.id, status, now)
     # A replay's segments have the recording's times, so its heartbeats would count it twice.
     if status.source == "live" or status.thrifty:
         _count_listening(db, station, status, before, run)

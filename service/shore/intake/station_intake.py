@@ -12,7 +12,7 @@ from ...errors import Failure, UsageError, cause
 from ...settings.shore_config import ShoreConfig
 from ..notifications.fallback_notifier import FallbackNotifier
 from ..shore_metrics import ShoreMetrics
-from ..store import alert_sounds, alerts, live_sounds, stations
+from ..store import alert_sounds, alerts, clip_protection, live_sounds, stations
 from ..store.shore_database import ShoreDatabase, WriteFailed
 from .change_offers import update_offers
 from .message_saver import MessageSaver
@@ -146,6 +146,15 @@ class StationIntake:
             elif (station.origin, clip, True) not in self._unsaved_sounds:
                 self._fetch(station.origin, clip, whole=True)
         self.progress = progress
+        self._ask_for_protection()
+
+    def _ask_for_protection(self) -> None:
+        with suppress(sqlite3.Error, WriteFailed):
+            with self._database.reading() as db:
+                confirmed = self._receiver.protect(clip_protection.waiting(db))
+            if confirmed:
+                with self._database.writing(durable=False) as db:
+                    clip_protection.confirm(db, confirmed)
 
     def _ask_stations(self) -> None:
         """Pass on what people have asked for: changes of settings, and live sounds."""
@@ -173,7 +182,11 @@ class StationIntake:
                         live_sounds.save(db, sound.clip, data, time.time())
                     for passage in alerts.with_clip(db, sound.station, sound.clip):
                         alert_sounds.save(
-                            db, passage.id, "clip" if sound.whole else "preview", data
+                            db,
+                            passage.id,
+                            "clip" if sound.whole else "preview",
+                            data,
+                            sound.station_sha256(),
                         )
                 if sound.path is not None:
                     sound.path.unlink()

@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 _CHECK_S, _CLOSE_S = 0.5, 2.0
 _MAX_SEPARATE = 5  # more new boat alerts than this at one time are sent as a summary
 _NEVER_SUMMARISED = ("test", "going")
+_SENT_LAST = ("stayed", "left")  # and never in one summary with a boat or a problem
 _MAX_UNSAVED = 1000
 _REPEAT_AFTER_S = (5.0, 60.0, 600.0, 3600.0, 6 * 3600.0)  # for an unconfirmed notification
 _MIN_TRIES = 3  # each just after a delivery, since a poor link may break at any moment
@@ -132,6 +133,7 @@ class ChannelSender:
             self._largest_batch = None
         ordinary = [each for each in waiting if each.hold not in ("retry", "last_try")]
         waiting = ordinary or last_tries[: self._largest_batch] or waiting
+        waiting = [each for each in waiting if each.notification.kind not in _SENT_LAST] or waiting
         if not self.channel.for_people:
             return waiting[:1]
         now = time.time()

@@ -29,6 +29,7 @@ _OF_THE_SHORE = {
     "backup": N_("the daily backup failed"),
     "disk_low": N_("the shore's disk is nearly full"),
     "paging": N_("notifications can't be delivered"),
+    "evidence": N_("the sounds that are kept as evidence take more room than was planned"),
     "stuck": N_("a part of the shore has stopped working"),
     "ais": N_("AIS is not available"),
 }

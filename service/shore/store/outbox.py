@@ -30,7 +30,7 @@ class Notification(BaseModel):
 
     model_config = ConfigDict(extra="forbid")  # an unknown name is a damaged one
 
-    kind: Literal["boat", "trouble", "back", "test", "outage", "going"]
+    kind: Literal["boat", "trouble", "back", "test", "outage", "going", "stayed", "left"]
     station_id: int | None = None
     station: str | None = None
     """None if it is about the shore itself."""
@@ -188,6 +188,12 @@ def drop_held(db: Connection, station: int, now: float) -> set[str]:
     query = f"DELETE FROM outbox WHERE station = ? AND {held} AND due_at > ?"
     rows = db.execute(f"{query} RETURNING {_BODY}", (station, now))
     return {alert_id for (body,) in rows if (alert_id := parse(body, now).alert_id)}
+
+
+def held_alerts(db: Connection, now: float) -> set[str | None]:
+    """The ids of the alerts whose notification waits for a cooldown or for a backlog's end."""
+    query = f"SELECT {_BODY} FROM outbox WHERE hold IN ('late', 'cooldown') AND due_at > ?"
+    return {parse(body, now).alert_id for (body,) in db.execute(query, (now,))}
 
 
 def has_alert(db: Connection, alert_id: str) -> bool:

@@ -50,6 +50,8 @@ _CHECKS: dict[tuple[str, str], Callable[[Any], object]] = {
     ("alerts", "verdict"): TypeAdapter(Literal["boat", "no_boat", "unsure"]).validate_python,
     ("alerts", "body"): Alert.model_validate_json,
     ("recipients", "stations"): TypeAdapter(list[int]).validate_json,
+    ("alert_messages", "body"): TypeAdapter(Alert | Segment | Gap).validate_json,
+    ("alert_statuses", "status"): Status.model_validate_json,
     ("sounds", "data"): _check_sound,
     ("outbox", "body"): Notification.model_validate_json,
     ("alert_ais", "picture"): AisPicture.model_validate_json,

@@ -8,7 +8,15 @@ from typing import Annotated
 from fastapi import BackgroundTasks, HTTPException
 from pydantic import BaseModel, Field
 
-from ..store import alert_history, alerts, mute_history, outbox, similar_alerts, stations
+from ..store import (
+    alert_history,
+    alerts,
+    clip_protection,
+    mute_history,
+    outbox,
+    similar_alerts,
+    stations,
+)
 from ..store.alert_history import HistoryEntry
 from ..store.shore_database import WriteFailed
 from ..translation import N_, _
@@ -57,6 +65,7 @@ def judge(
             value = "authorised" if authorised else verdict or ""
             entries.append(HistoryEntry(now, author, "verdict", value))
             alerts.update(db, passage.id, verdict=verdict, judged_at=verdict and now)
+            clip_protection.apply_verdict(db, passage, verdict)
         if note is not None and note != passage.note:
             entries.append(HistoryEntry(now, author, "note", note))
             alerts.update(db, passage.id, note=note)

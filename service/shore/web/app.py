@@ -18,7 +18,7 @@ from ...errors import UsageError
 from ..notifications.problem_wording import shore_problem
 from ..store.shore_database import WriteFailed
 from ..translation import _, load_languages, with_original
-from . import api, exports, media_routes, remote_api, vessel_routes
+from . import api, evidence_zip, exports, media_routes, remote_api, vessel_routes
 from .access_guard import AccessGuard
 from .boat_trend import boat_trend
 from .language_choice import LanguageChoice
@@ -54,7 +54,7 @@ _PAGES = (
     invitations_page,
     remote_page,
 )
-_ROUTES = (api, exports, media_routes, vessel_routes, remote_api)
+_ROUTES = (api, exports, evidence_zip, media_routes, vessel_routes, remote_api)
 ROUTERS = (router, *(part.router for part in (*_ROUTES, *_PAGES)))
 
 

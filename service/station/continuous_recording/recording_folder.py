@@ -29,7 +29,7 @@ def reserve_bytes(config: StationConfig, shares_disk: bool) -> float:
     """What recording leaves free. On the state folder's disk, that is what other data may need."""
     if not shares_disk:
         return _SPARE_BYTES
-    clips_mb = config.clips.quota_mb if config.clips.enabled else 0.0
+    clips_mb = config.clips.quota_mb + config.clips.protected_mb if config.clips.enabled else 0.0
     return (config.journal.max_size_mb + clips_mb) * 1e6 + _SYSTEM_BYTES
 
 

@@ -65,7 +65,6 @@ def test_from_audio_to_a_phone_the_sound_and_a_verdict(
     browser.until("$('audio').currentTime >= 0.45 * $('audio').duration && !$('audio').seeking")
     browser.tap("[value=boat]")
     browser.until("$('[value=boat]').ariaPressed == 'true'")
-    browser.tap(".clip button")
     browser.shows("Download the whole clip")
 
     (listed,) = shore.client.alerts(1)

@@ -63,6 +63,7 @@ def test_a_zeroed_block_anywhere_costs_only_the_rows_in_it(path):
         most = {owner: {"leaf": cells, "overflow": 1}.get(kind, 0), "places": 1}
         if owner == "alerts" and kind == "leaf":
             most |= {"sounds": 2, "tallies": 2 * cells}
+            most |= dict.fromkeys(("alert_messages", "alert_statuses", "watched_passages"), cells)
         for table, rows in before.items():
             assert len(rows - after[table]) <= most.get(table, 0), (owner, kind, table)
             assert after[table] <= rows or table in (owner, "tallies"), (owner, kind, table)

@@ -181,13 +181,13 @@ def test_a_recorder_that_has_stopped_goes_on_when_files_are_taken_away(start):
 def test_room_is_left_for_the_journal_and_the_clips(start, tmp_path, monkeypatch, when_full, last):
     def usage(_):
         used = sum(path.stat().st_size for path in tmp_path.glob("recordings/*"))
-        return SimpleNamespace(free=1600e6 + 2.5 * TEN_S_OF_WAV - used)
+        return SimpleNamespace(free=2100e6 + 2.5 * TEN_S_OF_WAV - used)
 
     monkeypatch.setattr(shutil, "disk_usage", usage)
     station = start(format="wav", file_s=10, when_full=when_full)
     for _ in range(12):
         station.record(5)
-        assert usage(tmp_path).free >= 1600e6
+        assert usage(tmp_path).free >= 2100e6
     assert station.times[-1] == last
     assert ("for the journal" in station.problem) == (when_full == "stop")
 
