@@ -16,6 +16,7 @@ from .catalogue_warnings import CatalogueWarnings
 from .dating.file_origin import TimeOptions
 from .file_survey import SurveyedFile, survey
 from .find_files import find_files
+from .formats.float_scale import describe_full_scale, share_full_scale
 from .grouping.by_recorder import dated, group_by_recorder
 from .grouping.consecutive_files import join_files
 from .grouping.duplicate_files import confirm_copies, possible_copies
@@ -62,7 +63,7 @@ class Catalogue:
                 raise Failure("there is no audio to work on")
             order = {each.file.location: index for index, each in enumerate(found)}
             chains = sorted(self._chains(found, times), key=lambda c: order[c[0].file.location])
-            self.recordings = [Recording(entries) for entries in chains]
+            self.recordings = [Recording(self._with_one_scale(entries)) for entries in chains]
         self.warnings.close()
 
     def fail(self, text: str) -> None:
@@ -104,6 +105,15 @@ class Catalogue:
                     copy.location, f"is a copy in another format: only {kept} is read"
                 )
         return [each for each in found if each.file.location not in originals]
+
+    def _with_one_scale(self, entries: Chain) -> Chain:
+        if all(entry.file.full_scale in (None, 1) for entry in entries):
+            return entries
+        files = share_full_scale([entry.file for entry in entries])
+        for file in files:
+            if file.full_scale and file.full_scale > 1:
+                self.warnings.warn_file(file.location, describe_full_scale(file.full_scale))
+        return [entry._replace(file=file) for entry, file in zip(entries, files, strict=True)]
 
     def _chains(self, found: list[SurveyedFile], times: TimeOptions) -> Iterator[Chain]:
         if times.start is not None and len(found) == 1:

@@ -14,6 +14,7 @@ from .dating.file_origin import FileOrigin, TimeOptions, find_origin
 from .dating.metadata_times import StatedTime, comment_text, stated_times
 from .formats.audio_file import AudioFile, UnreadableFile, probe
 from .formats.audiomoth_triggered import may_be_triggered, triggered_pieces
+from .formats.float_scale import measure_full_scale
 from .formats.harp import read_harp
 from .formats.metadata_chunks import read_chunks
 
@@ -65,6 +66,8 @@ def _examine(
     remarks: list[str] = []
     if file.warning:
         remarks.append(f"{file.warning}: reading the {file.duration_s:.2f} s that it holds")
+    if file.full_scale:
+        file = file._replace(full_scale=measure_full_scale(file, channel))
     chunks = read_chunks(path)
     inside = stated_times(chunks, file.rate, remarks.append)
     comment = f"{file.comment} {comment_text(chunks)}"

@@ -6,8 +6,9 @@ import stat
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,12 +18,14 @@ import soundfile
 from ...audio.resampler import Samples
 from ...errors import Failure, cause
 from .damaged_headers import FileView, Payload, find_payload, mp3_states_length
+from .joined_files import part_starts
 from .plain_pcm import WIDTHS, read_pcm
 
 MIN_RATE, MAX_RATE, MAX_CHANNELS = 100, 1_000_000, 256
 _BLOCK_VALUES = 1 << 20
 _DECODED_BLOCK_S, _PCM_BLOCK_S = 2, 10
 _NO_LENGTH = 2**62
+_MAX_PARTS = 10_000
 _PLAIN = {"PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"}
 _READ_ERRORS = (OSError, soundfile.SoundFileError)
 _CUT_SHORT, _UNFINISHED = "is cut short", "has a header that was never finished"
@@ -63,6 +66,9 @@ class AudioFile(NamedTuple):
     pieces: tuple[ContinuousPart, ...] = ()  # empty if the file has no pause
     size: int = 0
     mtime_ns: int = 0
+    view_stretch: int = 1  # how many times its size the view claims to be
+    parts: tuple["AudioFile", ...] = ()  # the files that were joined to make it, if any
+    full_scale: float | None = None  # what float samples are divided by. None for other samples
 
     @property
     def path(self) -> Path:
@@ -96,7 +102,7 @@ class AudioFile(NamedTuple):
                     if not len(block):
                         raise soundfile.SoundFileError("it ends early")
                     start += len(block)
-                    yield block
+                    yield block if self.full_scale in (None, 1) else block / self.full_scale
             except _READ_ERRORS as error:
                 if not failed:
                     why = _error_text(error)
@@ -106,6 +112,14 @@ class AudioFile(NamedTuple):
                 yield np.full(count, np.nan, np.float32)
 
     def _decode(self, channel: int, start: int, stop: int, size: int) -> Iterator[Samples]:
+        if self.parts:
+            for part in self.parts:
+                if (first := max(0, start)) < (last := min(stop, part.frames)):
+                    yield from part._replace(location=self.location)._decode(
+                        channel, first, last, size
+                    )
+                start, stop = start - part.frames, stop - part.frames
+            return
         with ExitStack() as stack:
             if self.pcm is None:
                 read = partial(_read, stack.enter_context(self.open(start)), channel)
@@ -125,7 +139,7 @@ class AudioFile(NamedTuple):
             source: Any = self.location
             if self.view is not None or not _is_text(self.location):
                 view = self.view or (0, self.path.stat().st_size)
-                source = stack.enter_context(FileView(self.path, *view))
+                source = stack.enter_context(FileView(self.path, *view, self.view_stretch))
             layout = () if self.raw is None else (self.rate, self.channels, *self.raw, "RAW")
             with _silence_stderr(self.location):
                 sound = stack.enter_context(_Sequential(source, "r", *layout))
@@ -158,23 +172,10 @@ def probe(path: Path) -> AudioFile:
             raise UnreadableFile(f"{path}: it is not a regular file")
         if not status.st_size:
             raise UnreadableFile(f"{path}: the file is empty")
-        payload = find_payload(path)  # first, as libsndfile calls any refusal a "System error"
-        with AudioFile(str(path), 0, 0, 0).open() as sound:
-            claims = (sound.samplerate, sound.channels, sound.frames, sound.comment)
-            kind, subtype, endian, log = sound.format, sound.subtype, sound.endian, sound.extra_info
-        file = AudioFile(str(path), *claims, size=status.st_size, mtime_ns=status.st_mtime_ns)
-        if not MIN_RATE <= file.rate <= MAX_RATE:
-            raise UnreadableFile(
-                f"{path}: its sample rate, {file.rate} Hz, is outside {MIN_RATE} to {MAX_RATE}"
-            )
-        if file.channels > MAX_CHANNELS:
-            raise UnreadableFile(
-                f"{path}: it claims {file.channels} channels, and the limit is {MAX_CHANNELS}"
-            )
-        if kind in ("FLAC", "OGG", "MP3"):
-            file = _measure_compressed(file, kind, log)
-        else:
-            file = _measure_plain(file, payload, subtype, endian, log)
+        file = AudioFile(str(path), 0, 0, 0, size=status.st_size, mtime_ns=status.st_mtime_ns)
+        with path.open("rb") as content:  # first, as libsndfile calls any refusal a "System error"
+            starts = list(islice(part_starts(content, file.size), _MAX_PARTS))
+        file = _measure_joined(file, [0, *starts, file.size]) if starts else _measure(file)
     except (*_READ_ERRORS, TypeError) as error:  # TypeError: soundfile raises it for a .raw name
         raise UnreadableFile(f"{path}: {_error_text(error)}") from None
     if not file.frames:
@@ -182,18 +183,72 @@ def probe(path: Path) -> AudioFile:
     return file
 
 
+def _measure(file: AudioFile) -> AudioFile:
+    """The whole file, or only its `view`."""
+    with file.open() as sound:
+        file = file._replace(
+            rate=sound.samplerate,
+            channels=sound.channels,
+            frames=sound.frames,
+            comment=sound.comment,
+        )
+        kind, subtype, endian, log = sound.format, sound.subtype, sound.endian, sound.extra_info
+    if not MIN_RATE <= file.rate <= MAX_RATE:
+        raise UnreadableFile(
+            f"{file.path}: its sample rate, {file.rate} Hz, is outside {MIN_RATE} to {MAX_RATE}"
+        )
+    if file.channels > MAX_CHANNELS:
+        raise UnreadableFile(
+            f"{file.path}: it claims {file.channels} channels, and the limit is {MAX_CHANNELS}"
+        )
+    if kind in ("FLAC", "OGG", "MP3"):
+        return _measure_compressed(file, kind, log)
+    return _measure_plain(file, find_payload(file.path, file.view), subtype, endian, log)
+
+
+def _measure_joined(file: AudioFile, edges: list[int]) -> AudioFile:
+    """`edges` are the offsets at which its parts begin and end."""
+    count, parts = len(edges) - 1, []
+    if count > _MAX_PARTS:
+        raise UnreadableFile(f"{file.path}: it has over {_MAX_PARTS} parts: convert it to WAV")
+    for start, end in pairwise(edges):
+        with suppress(soundfile.SoundFileError):  # counted below
+            parts.append(_measure(file._replace(view=(start, end - start))))
+    if not parts:
+        raise UnreadableFile(f"{file.path}: none of its {count} parts can be decoded")
+    if len(rates := sorted({part.rate for part in parts})) > 1:
+        raise UnreadableFile(
+            f"{file.path}: it is {count} files joined end to end, at {rates[0]} to {rates[-1]} Hz: "
+            "give the original files, or convert it to one rate"
+        )
+    damaged = count - sum(not part.warning for part in parts)
+    return file._replace(
+        rate=rates[0],
+        channels=min(part.channels for part in parts),
+        frames=sum(part.frames for part in parts),
+        comment=parts[0].comment,
+        warning=f"is several files joined end to end: its {count} parts are taken to have no pause "
+        + (f"between them, and {damaged} of them may be incomplete" if damaged else "between them"),
+        parts=tuple(parts),
+        full_scale=1.0 if all(part.full_scale for part in parts) else None,
+    )
+
+
 def _measure_plain(
     file: AudioFile, payload: Payload | None, subtype: str, endian: str, log: str
 ) -> AudioFile:
+    if subtype in ("FLOAT", "DOUBLE"):
+        file = file._replace(full_scale=1.0)
     if payload is None:  # W64, which libsndfile repairs by itself
         claim = re.search(r"^riff : (\d+) \(should be (\d+)\)", log, re.MULTILINE)
         warning = claim and (_CUT_SHORT if int(claim[1]) > int(claim[2]) else _UNFINISHED)
         return file._replace(warning=warning)
+    start, size = file.view or (0, file.size)
     if subtype in WIDTHS and payload.frame_bytes == WIDTHS[subtype] * file.channels:
-        file = file._replace(pcm=(payload.offset, WIDTHS[subtype]))
+        file = file._replace(pcm=(start + payload.offset, WIDTHS[subtype]))
     if payload.is_unfinished and subtype in _PLAIN:
         order = endian if endian != "FILE" else "BIG" if payload.big_endian else "LITTLE"
-        view = (payload.offset, file.size - payload.offset)
+        view = (start + payload.offset, size - payload.offset)
         file = file._replace(view=view, raw=(subtype, order))
         with file.open() as sound:
             return file._replace(frames=sound.frames, warning=_UNFINISHED)
@@ -201,9 +256,10 @@ def _measure_plain(
 
 
 def _measure_compressed(file: AudioFile, kind: str, log: str) -> AudioFile:
-    if kind == "MP3" and not mp3_states_length(file.path):
+    view = file.view or (0, file.size)
+    if kind == "MP3" and not mp3_states_length(file.path, view[0]):
         # libsndfile stops at a length guessed from the file's size, so let it guess high.
-        file = file._replace(view=(0, 50 * file.size))
+        file = file._replace(view=view, view_stretch=50)
         return file._replace(frames=_count_frames(file))
     if file.frames >= _NO_LENGTH:
         return file._replace(frames=_count_frames(file), warning="does not state its length")

@@ -3,9 +3,10 @@
 import io
 import struct
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, cast
 
 from .metadata_chunks import METADATA, UNKNOWN_SIZE, is_name, riff_chunks
+from .mp3_frames import id3_size
 
 _TRAILER_BYTES = 1024  # less than this after the audio is taken for padding or a tag
 _ID3V1_BYTES = 128
@@ -21,14 +22,14 @@ class Payload(NamedTuple):
     frame_bytes: int = 0  # as a little-endian WAV states it
 
 
-def find_payload(path: Path) -> Payload | None:
-    """None for any other format."""
-    with path.open("rb") as file:
+def find_payload(path: Path, view: tuple[int, int] | None = None) -> Payload | None:
+    """None for any other format. With a `view`, offsets count from its start."""
+    with cast(BinaryIO, FileView(path, *view)) if view else path.open("rb") as file:
         magic = file.read(4)
         if magic not in (b"RIFF", b"RIFX", b"RF64", b"FORM"):
             return None
         order = ">" if magic in (b"RIFX", b"FORM") else "<"
-        file_size, frame_bytes = path.stat().st_size, 0
+        file_size, frame_bytes = file.seek(0, io.SEEK_END), 0
         for name, offset, size in riff_chunks(file, order):
             if name == b"fmt " and order == "<":
                 frame_bytes = int.from_bytes(file.read(14)[12:], "little")
@@ -54,27 +55,26 @@ def _audio_follows(file: BinaryIO, order: str, end: int, file_size: int, claims_
     return True
 
 
-def mp3_states_length(path: Path) -> bool:
+def mp3_states_length(path: Path, offset: int = 0) -> bool:
     """Whether the first frame is a Xing or Info frame with a count of the others."""
     with path.open("rb") as file:
-        tag = file.read(10)
-        tag_size = sum((byte & 0x7F) << (21 - 7 * index) for index, byte in enumerate(tag[6:]))
-        file.seek(10 + tag_size if tag.startswith(b"ID3") else 0)
+        file.seek(offset)
+        file.seek(offset + id3_size(file.read(10)))
         frame = file.read(2048)
     marks = [frame.find(mark) for mark in (b"Xing", b"Info")]
     return any(mark >= 0 and any(frame[mark + 8 : mark + 12]) for mark in marks)
 
 
 class FileView(io.RawIOBase):
-    """A file from `offset` on, which claims to be `size` bytes long."""
+    """`size` bytes of a file from `offset` on, which claim to be `stretch` times as many."""
 
-    def __init__(self, path: Path, offset: int, size: int) -> None:
+    def __init__(self, path: Path, offset: int, size: int, stretch: int = 1) -> None:
         self._file = path.open("rb")
-        self._offset, self._size = offset, size
+        self._offset, self._held, self._size = offset, size, size * stretch
         self._file.seek(offset)
 
     def readinto(self, buffer: bytearray) -> int:  # type: ignore[override]
-        count = self._file.readinto(buffer)
+        count = self._file.readinto(memoryview(buffer)[: max(0, self._held - self.tell())])
         # The MP3 decoder always looks for a tag at the claimed end.
         if not count and self._size - self.tell() == _ID3V1_BYTES:
             count = min(len(buffer), _ID3V1_BYTES)

@@ -1,0 +1,47 @@
+"""Choose a full scale for float files, which may hold counts or pascals and not shares of 1."""
+
+import numpy as np
+
+from .audio_file import AudioFile
+
+_PROBE_FRAMES, _PROBE_EVERY_S, _MIN_PROBES = 2048, 5, 32
+# Overs and wild samples are too few or too brief to pass all three of these.
+_OVER, _OVER_SHARE, _OVER_PROBES = 1.25, 0.01, 3
+_INVALID = 1e12
+_UNITS_SCALE = 1000.0  # in pascals, 180 dB re 1 µPa
+_COUNT_SCALES = (2.0**15, 2.0**23, 2.0**31, _INVALID)
+
+
+def measure_full_scale(file: AudioFile, channel: int) -> float:
+    """From short probes at fixed places, so that it is the same however the file is read later."""
+    step = max(_PROBE_FRAMES, min(_PROBE_EVERY_S * file.rate, file.frames // _MIN_PROBES))
+    starts, peaks, is_whole = range(0, file.frames, step), [], True
+    for start in starts:
+        stop = min(start + _PROBE_FRAMES, file.frames)
+        # Damage is reported when the audio is analysed.
+        sizes = np.abs(np.concatenate(list(file.blocks(channel, start, stop, lambda _: None))))
+        if sizes.max() < _INVALID and np.mean(sizes > _OVER) > _OVER_SHARE:
+            peaks.append(float(sizes.max()))
+            is_whole = is_whole and not np.any(sizes % 1)
+    if len(peaks) < (needed := min(_OVER_PROBES, len(starts))):
+        return 1.0
+    peak = sorted(peaks)[-needed]
+    if peak <= _UNITS_SCALE / 2 and not is_whole:
+        return _UNITS_SCALE
+    return next(scale for scale in _COUNT_SCALES if peak <= scale)
+
+
+def share_full_scale(files: list[AudioFile]) -> list[AudioFile]:
+    """One scale for a recording's float files, so that its level has no step between them."""
+    scale = max(file.full_scale or 1.0 for file in files)
+    # A quiet file in pascals may stay under 1. One in counts can't, so it is an ordinary file.
+    kept = (None, scale) if scale <= _UNITS_SCALE else (None, scale, 1.0)
+    return [file if file.full_scale in kept else file._replace(full_scale=scale) for file in files]
+
+
+def describe_full_scale(scale: float) -> str:
+    return (
+        "holds floats that are taken for counts or pascals, as its recording goes far over 1: "
+        f"{scale:.0f} is taken as full scale, so add {20 * np.log10(scale):.1f} dB to a level in "
+        "dBFS to get dB re 1 of the file's unit"
+    )
