@@ -20,6 +20,7 @@ from .formats.float_scale import describe_full_scale, share_full_scale
 from .grouping.by_recorder import dated, group_by_recorder
 from .grouping.consecutive_files import join_files
 from .grouping.duplicate_files import confirm_copies, possible_copies
+from .grouping.missing_logs import borrow_zones
 from .grouping.time_conflicts import resolve_time_conflicts
 from .recording import Entry, Recording
 
@@ -53,13 +54,15 @@ class Catalogue:
         """Each copy that is skipped, and the file that is read in its place."""
         self.warnings = CatalogueWarnings()
         with _gc_disabled():
-            found = self._survey(find_files(paths, self.fail), times, track, map_batches)
+            locations = find_files(paths, self.fail, self.warnings.warn_file)
+            found = borrow_zones(self._survey(locations, times, track, map_batches))
             found = self._without_copies(found, map_batches)
             for each in found:
                 for text in each.remarks:
                     self.warnings.warn_file(each.file.location, text)
             found = [each for each in found if each.file.frames]
             if not found:
+                self.warnings.close()
                 raise Failure("there is no audio to work on")
             order = {each.file.location: index for index, each in enumerate(found)}
             chains = sorted(self._chains(found, times), key=lambda c: order[c[0].file.location])

@@ -3,15 +3,17 @@
 import os
 import re
 import struct
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import cause
-from .dating.file_name_patterns import is_numbered
+from .dating.file_name_patterns import dash_number, is_end_time, is_numbered
 from .dating.file_origin import FileOrigin, TimeOptions, find_origin
 from .dating.metadata_times import StatedTime, comment_text, stated_times
+from .dating.soundtrap_log import read_log
 from .formats.audio_file import AudioFile, UnreadableFile, probe
 from .formats.audiomoth_triggered import may_be_triggered, triggered_pieces
 from .formats.float_scale import measure_full_scale
@@ -39,10 +41,16 @@ def survey(locations: list[str], folder: str, channel: int, times: TimeOptions) 
     result, base = FileSurvey([], []), Path() if str(Path.cwd()) == folder else Path(folder)
     paths = [base / location for location in locations]
     numbered = {_name_group(path) for path in paths if is_numbered(path.stem)}
-    for location, path in zip(locations, paths, strict=True):
+    dashes = [dash_number(path.stem) for path in paths]
+    dash_counts = Counter(dashes)
+    for location, path, dash in zip(locations, paths, dashes, strict=True):
         dash_is_zone = not numbered or _name_group(path) not in numbered
         try:
-            result.found.append(_examine(path, location, folder, channel, times, dash_is_zone))
+            file = probe(path)
+            # A zone is shared with other files, and an end time is not.
+            if dash and dash_counts[dash] == 1 and is_end_time(path.stem, file.duration_s):
+                dash_is_zone = False
+            result.found.append(_examine(file, location, folder, channel, times, dash_is_zone))
         except UnreadableFile as error:
             result.failures.append(str(error))
         except OSError as error:
@@ -55,9 +63,14 @@ def _name_group(path: Path) -> tuple[Path, str]:
 
 
 def _examine(
-    path: Path, location: str, folder: str, channel: int, times: TimeOptions, dash_is_zone: bool
+    file: AudioFile,
+    location: str,
+    folder: str,
+    channel: int,
+    times: TimeOptions,
+    dash_is_zone: bool,
 ) -> SurveyedFile:
-    file = probe(path)
+    path = file.path
     if channel > file.channels:
         raise UnreadableFile(
             f"{path}: it has no channel {channel}: choose from 1 to {file.channels}"
@@ -79,6 +92,9 @@ def _examine(
             remarks.append("was never triggered: it holds no sound")
             file = file._replace(frames=0)
         file = file._replace(pieces=pieces or ())
+    else:
+        logged, pieces = read_log(file, remarks.append)
+        file, inside = file._replace(pieces=pieces) if pieces else file, [*logged, *inside]
     try:
         origin = find_origin(
             path.name, comment, times, assumptions.append, inside, file.span_s, dash_is_zone

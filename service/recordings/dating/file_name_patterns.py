@@ -3,27 +3,22 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
+
+from .name_zones import ENDS, ZONE, read_zone, warn_if_doubtful
 
 TIME, NUMBER = "\0", "/"  # stand for those parts in a template, since no name can hold them
 
 _YEAR = r"(?:19|20)\d\d"
-_ENDS = r"(?!\d|\.\d)"
-_HOURS, _MINUTES = r"(?:0\d|1[0-4])", r"(?:00|30|45)"
-_ZONE = (
-    r"[Zz](?![A-Za-z])"
-    rf"|[_ -]?[(\[]?(?i:UTC|GMT)(?:[+-](?:{_HOURS}|\d)(?:[:_]?{_MINUTES})?{_ENDS}|(?![A-Za-z]))"
-    rf"|[_ ]?\+{_HOURS}(?:[:_-]?{_MINUTES})?{_ENDS}"
-    rf"|[_ ]?-(?:{_HOURS}[:_]?{_MINUTES}|0[2-9]|1[0-2]){_ENDS}(?![a-z])"
-)
 _FRACTION = (
-    rf"[.,](?P<fraction>\d{{3,9}}|\d\d?(?={_ZONE}))"
-    rf"|[_-]?(?P<milliseconds>\d{{3}})(?:{_ENDS}(?![A-Za-z])|(?={_ZONE}))"
+    # After a time like 03_00_00, six digits are microseconds. After 030000 they are its end.
+    rf"(?:[.,]|(?<=\D\d\d)_(?=\d{{6}}{ZONE}))(?P<fraction>\d{{3,9}}|\d\d?(?={ZONE}))"
+    rf"|[_-]?(?P<milliseconds>\d{{3}})(?:{ENDS}(?![A-Za-z])|(?={ZONE}))"
 )
 # Each gives year, month, day, hour, minute and second. docs/recordings.md names the recorders.
 _PATTERNS = [
-    re.compile(rf"(?<!\d){pattern}(?:{_FRACTION})?(?!\d)(?P<zone>{_ZONE})?", re.ASCII)
+    re.compile(rf"(?<!\d){pattern}(?:{_FRACTION})?(?!\d)(?P<zone>{ZONE})?", re.ASCII)
     for pattern in (
         rf"({_YEAR})(\d\d)(\d\d)[T_$ -](\d\d)(\d\d)(\d\d)",
         rf"({_YEAR})[._-](\d\d)[._-](\d\d)[T_ -](\d\d)[.:_-]?(\d\d)[.:_-]?(\d\d)",
@@ -32,8 +27,8 @@ _PATTERNS = [
         r"(\d\d)(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)",
     )
 ]
-_DASH_NUMBER = re.compile(rf"-(?:\d\d|\d{{4}}){_ENDS}")
-_MINUS_ONE = re.compile(rf"-01{_ENDS}")
+_DASH_NUMBER = re.compile(rf"-(?:\d\d|\d{{4}}){ENDS}")
+_MINUS_ONE = re.compile(rf"-01{ENDS}")
 _POSITION = re.compile(
     r"[_ ]?[\[(]? ?(?:(?:lat|gps)[_=]?)?(?:(?<![A-Za-z\d.])|(?<=lat)|(?<=gps)|(?=[-+]))"
     r"(?P<north>[-+NS]?\d\d?\.\d+[NS]?)(?:[_, ]+|(?=[-+EWl])|(?<=[NS]))(?:long?[_=]?)?"
@@ -86,7 +81,9 @@ def find_times(
                 return TIME + zone
             if "T" not in match[0]:
                 warn(f"{zone} after the time in a name is read as its zone")
-        times.append(time.replace(tzinfo=_read_zone(zone)) if zone else time)
+        elif zone and zone[0] not in "+-":
+            warn_if_doubtful(zone, warn)
+        times.append(time.replace(tzinfo=read_zone(zone)) if zone else time)
         return TIME
 
     first = pattern.search(stem)
@@ -102,19 +99,37 @@ def is_numbered(stem: str) -> bool:
 
     Among such names `-0100` is a running number too.
     """
-    if "-" in stem:
-        for pattern in _PATTERNS:
-            if match := pattern.search(stem):
-                return not match["zone"] and bool(_DASH_NUMBER.match(stem, match.end()))
+    if "-" in stem and (match := _first_time(stem)):
+        return not match["zone"] and bool(_DASH_NUMBER.match(stem, match.end()))
     return False
+
+
+def dash_number(stem: str) -> str:
+    """The dash and digits after the time, if they could be a zone, outside the ISO 8601 form."""
+    match = _first_time(stem) if "-" in stem else None
+    zone = match["zone"] if match and "T" not in match[0] else None
+    return zone if zone and _DASH_NUMBER.fullmatch(zone) else ""
+
+
+def is_end_time(stem: str, duration_s: float) -> bool:
+    """Whether its `dash_number` is the hour and minute at which the file ends."""
+    with suppress(ValueError):
+        if match := _first_time(stem):
+            end = _read_time(match) + timedelta(seconds=duration_s + 2)
+            return match["zone"] == f"-{end:%H%M}"
+    return False
+
+
+def _first_time(stem: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.search(stem) for pattern in _PATTERNS)), None)
 
 
 def leading_zone(text: str, dash_is_zone: bool) -> tuple[tzinfo | None, str]:
     """The zone that `text` begins with, and the rest."""
-    match = re.match(_ZONE, text)
+    match = re.match(ZONE, text)
     if match is None or (_DASH_NUMBER.fullmatch(match[0]) and not dash_is_zone):
         return None, text
-    return _read_zone(match[0]), text[match.end() :]
+    return read_zone(match[0]), text[match.end() :]
 
 
 def split_rest(rest: str, start: datetime | None, duration_s: float) -> NameParts:
@@ -163,13 +178,6 @@ def _read_time(match: re.Match[str]) -> datetime:
         ) from None
     fraction = float(f"0.{match['fraction'] or match['milliseconds'] or 0}")
     return time + timedelta(seconds=(second == 60) + fraction)
-
-
-def _read_zone(text: str) -> tzinfo:
-    if not (offset := re.search(r"([+-])(\d\d?)\D?(\d\d)?$", text)):
-        return UTC
-    size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-    return timezone(size if offset[1] == "+" else -size)
 
 
 def _degrees(text: str) -> float:

@@ -9,9 +9,14 @@ from typing import NamedTuple
 from ...errors import UsageError
 from .file_name_patterns import NUMBER, TIME, Position, find_times, leading_zone, split_rest
 from .metadata_times import StatedTime, comment_time
+from .name_zones import zone_elsewhere
+from .soundtrap_log import SOUNDTRAP_LOG
 
+_AS_UTC = "times in {} are taken as UTC: if they are local, give --timezone"
+NAMES_AS_UTC = _AS_UTC.format("file names")
 _AGREE_S = 1.0  # many times are cut to whole seconds
 _END_SLACK_S = 5.0
+_ZONE_STEP, _MAX_OFFSET = timedelta(minutes=15), timedelta(hours=14)
 _DIRECTIVES = {"Y": r"\d{4}", "j": r"\d{3}", "f": r"\d{1,6}", "b": "[A-Za-z]{3}", "%": "%"}
 _DIRECTIVES |= dict.fromkeys("ymdHMS", r"\d\d") | {"z": r"(?:Z|[+-]\d\d:?\d\d)"}
 
@@ -34,6 +39,7 @@ class FileOrigin(NamedTuple):
     candidates: tuple[StartTimeCandidate, ...] = ()  # if its times disagree, the likeliest first
     in_stream: tuple[str, int] | None = None  # if a station wrote the file
     repeats: tuple[int, ...] = ()  # which of the numbers only repeat the file's times
+    name_offset: timedelta | None = None  # of the name's time from UTC, if a log shows it
 
 
 @dataclass(frozen=True)
@@ -94,12 +100,19 @@ def find_origin(
         times, rest = _name_times(name, options.format, dash_is_zone, warn)
     except ValueError as error:
         errors.append(error)
+    if times and not any(time.tzinfo for time in times):
+        zone, rest = zone_elsewhere(rest, warn)
+        times = [time.replace(tzinfo=zone) for time in times]
     try:
         if commented := comment_time(comment):
             inside = [commented, *inside]
     except ValueError as error:
         errors.append(ValueError(f"its comment holds no valid time: {error}"))
     named = _starts(times, duration_s, warn)
+    logged = next((each.time for each in inside if each.source == SOUNDTRAP_LOG), None)
+    offset = _zone_offset(named[0].time, logged) if logged and named else None
+    if logged and offset is not None:
+        named = [StatedTime(logged, "name")]
     stated = named if named and options.format else [*inside, *named]
     starts = _candidates(stated, options.zone, errors)
     if not starts:
@@ -109,8 +122,7 @@ def find_origin(
     if errors:
         warn("a time in a name or in metadata can't be used, and the file's other time is taken")
     if options.zone is None and not any(each.time.tzinfo for each in stated):
-        where = "file names" if named else "metadata"
-        warn(f"times in {where} are taken as UTC: if they are local, give --timezone")
+        warn(NAMES_AS_UTC if named else _AS_UTC.format("metadata"))
 
     parts = split_rest(rest, times[0] if times else None, duration_s)
     serial = next((each.serial for each in inside if each.serial), "")
@@ -123,8 +135,26 @@ def find_origin(
     source = " and ".join(sources)
     at = inside[0].in_stream if inside and not conflict else None
     return FileOrigin(
-        start, recorder, source, numbers, serial, shape, parts.position, conflict, at, parts.repeats
+        start,
+        recorder,
+        source,
+        numbers,
+        serial,
+        shape,
+        parts.position,
+        conflict,
+        at,
+        parts.repeats,
+        offset,
     )
+
+
+def _zone_offset(named: datetime, logged: datetime) -> timedelta | None:
+    """The zone in which a name agrees with a log. A file is named about when sampling starts."""
+    difference = named.replace(tzinfo=UTC) - logged
+    offset = round(difference / _ZONE_STEP) * _ZONE_STEP
+    agrees = abs((difference - offset).total_seconds()) < _END_SLACK_S
+    return offset if agrees and abs(offset) <= _MAX_OFFSET else None
 
 
 def _name_times(

@@ -130,3 +130,16 @@ def test_real_recorders_files_are_dated_and_joined():
         "2022-09-25 22:35:20": [2, 2],
     }
     assert catalogue.recordings[-1].length == 60 * RATE
+
+
+def test_sound_files_that_are_not_read_are_named_unless_they_were_unpacked(tmp_path, caplog):
+    for name in ("12.230304120000.wav", "b.wav"):
+        write(tmp_path / name, steps((1, -40)))
+    (tmp_path / "sud").mkdir()
+    unread = ["sud/12.230304120020.SUD", "sud/b.m4a", "c.wav.gz"]
+    for name in (*unread, "sud/12.230304120000.sud", "b.m4a", "b.wav.zip", "notes.txt"):
+        (tmp_path / name).write_bytes(bytes(100))
+    remarks = Catalogue([tmp_path], 1, TimeOptions()).warnings.remarks
+    assert {*remarks} == {str(tmp_path / name) for name in unread}
+    assert all(words in caplog.text for words in ("SoundTrap Host", "ffmpeg", "decompress"))
+    assert Catalogue([tmp_path / "b.wav", tmp_path / "c.wav.gz"], 1, TimeOptions()).failures == 1

@@ -32,6 +32,7 @@ def read(path, channel=1, on_error=pytest.fail):
         ("RF64", "PCM_16", "FILE", 192_000, 1),
         ("W64", "PCM_24", "FILE", 48_000, 1),
         ("AIFF", "PCM_16", "FILE", 32_000, 1),
+        ("CAF", "PCM_24", "FILE", 48_000, 1),
         ("FLAC", "PCM_24", "FILE", 48_000, 1),
         ("OGG", "VORBIS", "FILE", 44_100, 1),
         ("MP3", "MPEG_LAYER_III", "FILE", 22_050, 1),
