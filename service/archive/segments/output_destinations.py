@@ -17,6 +17,7 @@ from .result_rows import write_result
 from .span_analysis import AnalysisOptions
 from .span_checkpoint import SpanCheckpoint
 from .span_joining import CarryOver
+from .stale_results import set_aside_stale_results
 from .worker_tasks import WrittenOutput
 
 
@@ -45,6 +46,15 @@ class FolderOutput:
             options,
         )
         self._checkpoints = Checkpoints(self.results_folder)
+        self._is_prepared = False
+
+    def prepare(self, recordings: list[Recording]) -> None:
+        """Only the first call counts: a later pass of the run has just some of the recordings."""
+        if not self._is_prepared:
+            set_aside_stale_results(
+                recordings, self._options, self.results_folder, self._checkpoints
+            )
+            self._is_prepared = True
 
     def progress(self, recording: Recording, spans: list[Span]) -> "RecordingProgress":
         return RecordingProgress(

@@ -32,6 +32,8 @@ class RemainingWork:
         self.join_states: list[JoinState] = []
         self._options, self._folder = options, output if isinstance(output, FolderOutput) else None
         self._samples_before = 0  # the samples before the current recording, where labels need them
+        if self._folder:
+            self._folder.prepare(recordings)
         all_spans = [self.layout.spans(recording) for recording in recordings]
         total_s = sum(span.audio_s for spans in all_spans for span in spans)
         self._group_s = group_size_s(total_s, worker_count)

@@ -145,13 +145,13 @@ def test_a_crafted_checkpoint_is_only_done_again(segment, sounds, tmp_path, monk
 def test_a_pickled_checkpoint_is_never_opened(segment, tmp_path):
     write(tmp_path / "in/a.wav", steps((2, -40)))
     whole = segment(tmp_path / "in", out=tmp_path / "out")
-    (ours,) = (tmp_path / "out/.hydroseg").iterdir()
+    (ours,) = (tmp_path / "out/.hydroseg").glob("*.span")
     os.mkfifo(ours.with_name(ours.name.replace(".0.span", ".checkpoint")))  # opening it would hang
     ours.unlink()
     before = written_at(tmp_path / "out")
     assert segment(tmp_path / "in", out=tmp_path / "out") == whole
     assert written_at(tmp_path / "out") == before
-    assert list((tmp_path / "out/.hydroseg").iterdir()) == [ours]
+    assert list((tmp_path / "out/.hydroseg").glob(f"{ours.name[:24]}*")) == [ours]
 
 
 def test_nothing_is_written_through_a_planted_link(segment, tmp_path):
