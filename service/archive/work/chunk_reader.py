@@ -81,7 +81,7 @@ def summarise(chunk: AudioChunk) -> ChunkSummary:
     columns = None
     if chunk.column and len(kept):
         samples = audio[:filled][lead_s * RATE : (lead_s + CHUNK_S) * RATE]
-        columns = compute_columns(samples, kept, chunk.start, chunk.column)
+        columns = compute_columns(samples, kept, chunk.start, chunk.column, chunk.run.rate)
     return ChunkSummary(chunk.start, kept, errors, columns)
 
 
