@@ -235,6 +235,22 @@ def test_without_room_for_a_repair_the_shore_says_so_and_carries_on(path, start_
     assert len(shore.json("/api/alerts")) == 31
 
 
+@pytest.mark.parametrize("damaged", ["role", "accounts", "listed_vessels", "sqlite_schema"])
+def test_a_repair_gives_back_no_right_that_was_taken_away(path, damaged):
+    sql(path, "INSERT INTO accounts VALUES (1, 'Ana', 'manager', ''), (2, 'Gone', 'ranger', '')")
+    sql(path, "INSERT INTO listed_vessels (mmsi, listed_at) VALUES (710000001, 0)")
+    daily_backups.add(path.parent)
+    sql(path, "DELETE FROM accounts WHERE name = 'Gone'")
+    sql(path, "UPDATE accounts SET role = ?", b"r\xffnger" if damaged == "role" else "ranger")
+    sql(path, "UPDATE listed_vessels SET unlisted_at = 1")
+    if damaged != "role":
+        roots = dict(sql(path, "SELECT name, rootpage FROM sqlite_schema"))
+        zero_block(path, roots.get(damaged, 1))
+    reopened(path)
+    assert not sql(path, "SELECT * FROM accounts WHERE role = 'manager' OR name = 'Gone'")
+    assert not sql(path, "SELECT * FROM listed_vessels WHERE unlisted_at IS NULL")
+
+
 def test_a_power_cut_between_the_two_renames_loses_nothing(path):
     before = contents(path)
     path.rename(path.with_name(NEXT_NAME))
