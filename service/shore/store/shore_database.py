@@ -79,7 +79,7 @@ class ShoreDatabase:
                 if not _may_lack_room(error):
                     raise
                 (folder / RESERVE_NAME).unlink(missing_ok=True)
-                self._open()
+                self._open(check_all=is_damage(error))  # an upgrade reads the large tables too
         except ForeignDatabase:
             advice = "choose another --state-dir"
             raise Failure(f"{self._path} is some other database: {advice}") from None
@@ -218,14 +218,14 @@ class ShoreDatabase:
         with self._lock:
             self._close_connections()
 
-    def _open(self) -> None:
+    def _open(self, check_all: bool = False) -> None:
         if not self._path.exists() and (self.folder / NEXT_NAME).exists():  # after a power cut
             rename_durably(self.folder / NEXT_NAME, self._path)
         if (self.folder / NEXT_NAME).exists():
             (self.folder / NEXT_NAME).unlink()
         delete_unfinished(self.folder, NEXT_NAME)
         if self._path.exists() and self._path.stat().st_size:
-            self._repair_at_start()
+            self._repair_at_start(check_all)
         if not (self._path.exists() and self._path.stat().st_size):
             with suppress(OSError):
                 daily_backups.keep_newest(self.folder)
@@ -237,7 +237,7 @@ class ShoreDatabase:
             self._writer.close()
             raise
 
-    def _repair_at_start(self) -> None:
+    def _repair_at_start(self, check_all: bool) -> None:
         try:
             with closing(self._connect()) as db:
                 self._repair_header(db)
@@ -247,7 +247,7 @@ class ShoreDatabase:
         except sqlite3.Error as error:
             if not self._file.is_damaged(error):
                 raise
-        self.suspect = self._path.stat().st_size > _CHECKED_AT_START_BYTES
+        self.suspect = not check_all and self._path.stat().st_size > _CHECKED_AT_START_BYTES
         if not (damage := find_damage(self._path, _NEEDED_TO_START if self.suspect else None)):
             return
         notify(f"EXTEND_TIMEOUT_USEC={_LONGEST_REPAIR_S * 10**6}")

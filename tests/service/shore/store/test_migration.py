@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from hydroseg.service.shore.store import backup_file, daily_backups, row_checks, schema
+from hydroseg.service.shore.store import backup_file, daily_backups, row_checks, schema, shore_database
 from hydroseg.service.shore.store.shore_database import ShoreDatabase
 from hydroseg.service.shore.store.store_file import find_damage
 from support.damage import block_with, fill_store, sql, zero_block
@@ -62,6 +62,14 @@ def test_damage_is_repaired_from_a_backup_of_format_1(path, upgraded):
     daily_backups.add(path.parent)
     if upgraded:
         opened(path)
+    zero_block(path, block_with(path, "não 7".encode()))
+    assert opened(path)["alerts"] == before["alerts"]
+
+
+def test_a_large_store_with_damaged_alerts_is_repaired_and_upgraded(path, monkeypatch):
+    monkeypatch.setattr(shore_database, "_CHECKED_AT_START_BYTES", 0)
+    before = old_rows(path)
+    daily_backups.add(path.parent)
     zero_block(path, block_with(path, "não 7".encode()))
     assert opened(path)["alerts"] == before["alerts"]
 
