@@ -219,6 +219,7 @@ def find_damage(db: sqlite3.Connection, only: Iterable[str] | None = None) -> st
     """Check the whole store, or only some tables. Raises sqlite3.Error, also for some damage."""
     if (version := schema_format(db)) < max(stated_format(db), 1):  # SQLite checks no trigger
         return "its schema is not valid"
+    only = [name for name in only or () if name in tables(version)]
     for name in only or tables(version):
         if not all(map(tables()[name].is_valid, tables()[name].rows(db))):
             return f"a row of its table `{name}` is not valid"

@@ -45,6 +45,7 @@ _CHECKED_AT_START_BYTES = 20e6  # of a larger store, only what the start needs i
 _HIGHEST_FORMAT = 255  # a higher number in the header is damage
 _LONGEST_REPAIR_S = 4 * 3600  # after which systemd gives up on the start
 _NEEDED_TO_START = ("stations", "places", "channels", "outbox", "ended_sessions", "secret")
+_CHECKED_FIRST = (*_NEEDED_TO_START, "recipients")  # or boats would be saved with nobody to notify
 _DOUBTFUL_ERRORS = ("SQLITE_ERROR", "SQLITE_IOERR_READ")  # malformed JSON, and a bad block
 
 
@@ -248,7 +249,7 @@ class ShoreDatabase:
             if not self._file.is_damaged(error):
                 raise
         self.suspect = not check_all and self._path.stat().st_size > _CHECKED_AT_START_BYTES
-        if not (damage := find_damage(self._path, _NEEDED_TO_START if self.suspect else None)):
+        if not (damage := find_damage(self._path, _CHECKED_FIRST if self.suspect else None)):
             return
         notify(f"EXTEND_TIMEOUT_USEC={_LONGEST_REPAIR_S * 10**6}")
         try:

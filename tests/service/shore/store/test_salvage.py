@@ -251,6 +251,14 @@ def test_a_repair_gives_back_no_right_that_was_taken_away(path, damaged):
     assert not sql(path, "SELECT * FROM listed_vessels WHERE unlisted_at IS NULL")
 
 
+def test_the_recipients_of_a_large_store_are_repaired_before_it_takes_a_boat(path, monkeypatch):
+    monkeypatch.setattr(shore_database, "_CHECKED_AT_START_BYTES", 0)
+    sql(path, "INSERT INTO recipients (name) VALUES ('the patrol')")
+    daily_backups.add(path.parent)
+    zero_block(path, block_with(path, b"the patrol"))
+    assert len(reopened(path)["recipients"]) == 1
+
+
 def test_a_power_cut_between_the_two_renames_loses_nothing(path):
     before = contents(path)
     path.rename(path.with_name(NEXT_NAME))
