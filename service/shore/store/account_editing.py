@@ -12,7 +12,7 @@ from ...system.state_folder import lock_folder
 from . import accounts, row_checks
 from .schema import FORMAT
 from .shore_database import ShoreDatabase
-from .store_file import FILE_NAME, store_file
+from .store_file import FILE_NAME, NEXT_NAME, store_file
 
 _WAIT_S = 30.0  # for a running shore's own writes
 
@@ -41,6 +41,9 @@ def editing(folder: Path, create: bool = False) -> Iterator[sqlite3.Connection]:
                 file.prepare(db)
                 with transaction(db):
                     yield db
+                    if db.total_changes and any(folder.glob(f"*{NEXT_NAME}*")):
+                        advice = "try again when the shore has finished that"
+                        raise Failure(f"the store in {folder} is being replaced: {advice}")
                 accounts.were_used(db, folder)
     except (sqlite3.Error, OSError) as error:
         advice = "check its disk, and run this as the shore's user"

@@ -3,10 +3,12 @@ import subprocess
 
 import pytest
 
-from hydroseg.service.errors import UsageError
+from hydroseg.service.errors import Failure, UsageError
 from hydroseg.service.shore.credentials import hash_token
-from hydroseg.service.shore.store.account_editing import add_account
+from hydroseg.service.shore.store import accounts
+from hydroseg.service.shore.store.account_editing import add_account, editing
 from hydroseg.service.shore.store.shore_database import FILE_NAME
+from hydroseg.service.shore.store.store_file import NEXT_NAME, creating
 from hydroseg.service.shore.web.login_sessions import COOKIE, LoginThrottle
 from support.accounts import PASSWORD, log_in, password_hash, person
 from support.processes import COMMAND
@@ -135,3 +137,12 @@ def test_the_command_works_before_the_first_start_and_while_the_shore_runs(start
     assert status(shore) == 401
     refused = account("role", "Ana", "--role", "ranger")
     assert (refused.returncode, "only manager" in refused.stderr) == (2, True)
+
+
+def test_the_command_refuses_a_change_that_a_repaired_copy_would_lack(tmp_path):
+    add_account(tmp_path, "Ana", PASSWORD)
+    with creating(tmp_path / NEXT_NAME):
+        with pytest.raises(Failure, match="try again"), editing(tmp_path) as db:
+            accounts.set_role(db, "Ana", "ranger", shared_password=True)
+        with editing(tmp_path) as db:
+            assert accounts.find(db, "Ana").is_manager
