@@ -22,8 +22,8 @@ class HistoryEntry(NamedTuple):
 class AlertHistory:
     entries: tuple[HistoryEntry, ...] = ()
     """Oldest first."""
-    unsaved: int = 0
-    """So many of the first entries are not in the table, but inferred from the alert's row."""
+    inferred: tuple[HistoryEntry, ...] = ()
+    """Those entries that are not in the table, but inferred from the alert's row."""
 
     def latest(self, action: str) -> HistoryEntry:
         found = (each for each in reversed(self.entries) if each.action == action)
@@ -43,7 +43,7 @@ class AlertHistory:
 def get(
     db: Connection, alert: int, verdict: str | None, note: str, judged_at: float | None
 ) -> AlertHistory:
-    """An alert's history. A verdict or note that was stored without one has no author."""
+    """An alert's history. A verdict or note whose entry is missing or damaged has no author."""
     table, saved = row_checks.tables()["alert_history"], []
     for row in db.execute("SELECT * FROM alert_history WHERE alert = ? ORDER BY id", (alert,)):
         if table.is_valid(row):
@@ -54,14 +54,16 @@ def get(
         HistoryEntry(judged_at, "", "verdict", verdict or ""),
         HistoryEntry(None, "", "note", note),
     )
-    known = {each.action for each in saved}
-    inferred = [each for each in stored if each.value and each.action not in known]
-    return AlertHistory((*inferred, *saved), len(inferred))
+    last = {each.action: each.value for each in saved}
+    if last.get("verdict") == "authorised":
+        last["verdict"] = "boat"
+    inferred = tuple(each for each in stored if each.value != last.get(each.action, ""))
+    return AlertHistory((*saved, *inferred), inferred)
 
 
 def append(db: Connection, alert: int, history: AlertHistory, *new: HistoryEntry) -> None:
     """Inferred entries are saved too, since the alert's row is about to lose them."""
-    rows = [(alert, *each) for each in (*history.entries[: history.unsaved], *new)]
+    rows = [(alert, *each) for each in (*history.inferred, *new)]
     db.executemany("INSERT INTO alert_history VALUES (NULL,?,?,?,?,?)", rows)
 
 

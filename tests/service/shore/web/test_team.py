@@ -37,6 +37,19 @@ def test_a_verdict_from_before_accounts_stays_in_the_history_with_no_author(star
     assert json.loads(row["history"]) == latest["history"]
 
 
+def test_a_verdict_whose_entry_is_lost_is_not_put_down_to_an_earlier_author(start_shore):
+    shore = start_shore()
+    shore.save(alert(alert_id="a"))
+    ana, bento = person(shore, "Ana"), person(shore, "Bento")
+    ana.judge("a", "boat")
+    bento.judge("a", "no_boat")
+    with shore.database.writing() as db:
+        db.execute("DELETE FROM alert_history WHERE author = 'Bento'")
+    described = ana.json("/api/alerts/a")
+    assert steps(described) == [("Ana", "verdict", "boat"), (None, "verdict", "no_boat")]
+    assert described["verdict_author"] is None
+
+
 def test_an_authorised_boat_stays_a_boat(start_shore):
     shore = start_shore()
     shore.save(alert(alert_id="a"))
