@@ -112,6 +112,7 @@ class ChannelSender:
         self._flush_records()
         with self._database.reading() as db:
             waiting = outbox.due(db, self.channel.id, time.time())
+        self._drop_unsaved(waiting)
         tried = {row for rows, _ in self._unrecorded for row in rows}
         waiting = [each for each in waiting if each.id not in tried]
         # A new notification is tried at once, even during the back-off.
@@ -125,6 +126,12 @@ class ChannelSender:
             self._tried_up_to = max(self._tried_up_to, covered[-1].id)
         self._record(batch, failure)
         return failure is None
+
+    def _drop_unsaved(self, waiting: list[QueuedNotification]) -> None:
+        """Of a boat that is due in the outbox, an unsaved copy would only be a duplicate."""
+        saved = {_subject(each.notification) for each in waiting if each.notification.alert_id}
+        with self._unsaved_lock:
+            self._unsaved = [u for u in self._unsaved if _subject(u.notification) not in saved]
 
     def _next_batch(self, waiting: list[QueuedNotification]) -> list[QueuedNotification]:
         """A new boat alert is sent first, and alone. A backlog becomes one summary."""
@@ -223,6 +230,10 @@ class ChannelSender:
                     for _, write in self._unrecorded:
                         write(db)
                 self._unrecorded.clear()
+
+
+def _subject(item: Notification) -> tuple[str, str | None, str | None]:
+    return item.kind, item.station, item.alert_id
 
 
 def _wait_s(refused: bool, unconfirmed_tries: int) -> float:

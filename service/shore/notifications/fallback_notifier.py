@@ -55,6 +55,7 @@ class FallbackNotifier:
             known_at=now - late_s,
             text=alert_reason(alert),
             facts=AlertFacts.of(alert),
+            alert_id=alert.alert_id,
             unsaved=True,
         )
         for sender in self._senders:

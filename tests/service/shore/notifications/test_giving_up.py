@@ -45,3 +45,16 @@ def test_only_failures_that_follow_a_delivery_count(tmp_path, monkeypatch, failu
                 sender._send_next()
         assert (link.has_boat, link.boat_tries) == (has_boat, 6)
         assert sender.record().given_up == (not has_boat)
+
+
+@pytest.mark.parametrize(("station", "sent"), [("reef", 1), ("bay", 2)])
+def test_an_unsaved_boat_that_still_waits_gives_way_to_its_saved_copy(tmp_path, station, sent):
+    with closing(StoreHarness(tmp_path, [link := CutLink(0)])) as store:
+        sender = channel_sender.ChannelSender(link, store.database, ShoreMetrics())
+        boat = {"kind": "boat", "alert_id": "a", "happened_at": 0, "known_at": 0}
+        sender.send_unsaved(outbox.Notification(**boat, station=station, unsaved=True))
+        with store.database.writing() as db:
+            store.notifier.enqueue(db, outbox.Notification(**boat, station="reef"), time.time())
+        assert sender._send_next()
+        sender._send_next_unsaved()
+        assert link.boat_tries == sent
