@@ -21,6 +21,8 @@ LOST_STREAM = "lost"
 """The `stream` of the message that replaces an alert's damaged one."""
 _TYPES = {"INTEGER": (int,), "REAL": (float, int), "TEXT": (str,), "BLOB": (bytes,)}
 _LATEST_TIME = 1e11  # that can be shown as a date. `due_at` is never shown, and may be infinite
+_REVOCATIONS = ("unlisted_at", "withdrawn_at", "shut_out_at")  # null would give the right back
+_LONG_AGO = 1.0
 _ZEROED_END = bytes(3500)  # the last page of a long value holds at least this much of it
 
 
@@ -139,6 +141,8 @@ class Table(NamedTuple):
             if column.accepts(value := row[column.name]):
                 continue
             choices = [older[column.name]] if older else []
+            if column.name in _REVOCATIONS:
+                choices = [*filter(None, choices), _LONG_AGO]
             if isinstance(value, bytes | InvalidText):
                 choices.append(str(decode(value) if isinstance(value, bytes) else value))
             choices.append(column.default)

@@ -14,7 +14,7 @@ from .store_file import open_for_checks, store_file
 
 _DERIVED = ("tallies",)  # triggers fill it
 # Their old rows would be sent twice, are not needed, or give a right that has since been taken away.
-_NOT_FROM_BACKUP = ("outbox", "places", "accounts", "listed_vessels")
+_NOT_FROM_BACKUP = ("outbox", "places", "accounts", "listed_vessels", "invitations")
 _SENT_BY_STATIONS = {"alerts", "tiles", "sounds"}
 # Without its station's row an alert would not be listed. The station takes the new row over.
 _ADD_LOST_STATIONS = """

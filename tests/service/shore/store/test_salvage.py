@@ -251,6 +251,23 @@ def test_a_repair_gives_back_no_right_that_was_taken_away(path, damaged):
     assert not sql(path, "SELECT * FROM listed_vessels WHERE unlisted_at IS NULL")
 
 
+def test_a_damaged_time_of_a_revocation_still_revokes(path):
+    sql(path, "INSERT INTO listed_vessels (mmsi, listed_at) VALUES (710000001, 0)")
+    sql(path, "INSERT INTO station_keys (key) VALUES ('stolen')")
+    sql(path, "INSERT INTO invitations VALUES (1, 'digest', 'reef', '', 0, 1e10, NULL, NULL)")
+    daily_backups.add(path.parent)
+    columns = {
+        "listed_vessels": "unlisted_at",
+        "station_keys": "shut_out_at",
+        "invitations": "withdrawn_at",
+    }
+    for table, column in columns.items():
+        sql(path, f"UPDATE {table} SET {column} = 1e300")
+    reopened(path)
+    for table, column in columns.items():
+        assert sql(path, f"SELECT {column} > 0 FROM {table}") == [(1,)], table
+
+
 def test_the_recipients_of_a_large_store_are_repaired_before_it_takes_a_boat(path, monkeypatch):
     monkeypatch.setattr(shore_database, "_CHECKED_AT_START_BYTES", 0)
     sql(path, "INSERT INTO recipients (name) VALUES ('the patrol')")
