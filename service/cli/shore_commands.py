@@ -167,7 +167,10 @@ def account(
 
 def _ask_password(prompt: str) -> str:
     if not sys.stdin.isatty():
-        return sys.stdin.readline().rstrip("\r\n")
+        try:  # Windows editors begin a file with a byte order mark
+            return sys.stdin.buffer.readline().decode("utf-8-sig").rstrip("\r\n")
+        except UnicodeDecodeError:
+            raise UsageError("the password is not UTF-8 text: save it as UTF-8") from None
     chosen = getpass.getpass(prompt)
     if getpass.getpass("Once more: ") != chosen:
         raise UsageError("the two passwords differ: try again")

@@ -124,13 +124,15 @@ def test_ones_own_login_does_not_forgive_guesses_at_another_account():
 
 
 def test_the_command_works_before_the_first_start_and_while_the_shore_runs(start_shore, tmp_path):
-    def account(*arguments):
+    def account(*arguments, password=PASSWORD):
         command = [COMMAND, "account", *arguments, "--state-dir", tmp_path / "ashore"]
-        return subprocess.run(command, input=f"{PASSWORD}\n", capture_output=True, text=True)
+        text = {"encoding": "utf-8", "errors": "surrogateescape"}
+        return subprocess.run(command, input=f"{password}\n", capture_output=True, **text)
 
     assert account("add", "Ana", "--role", "manager").returncode == 0
     shore = start_shore()
-    assert account("add", "Bento").returncode == 0
+    assert "UTF-8" in account("add", "Bento", password="mar\udce9 baixa").stderr
+    assert account("add", "Bento", password=f"\ufeff{PASSWORD}\r").returncode == 0
     assert log_in(shore, "Bento") == 303
     assert account("list").stdout == "manager  Ana\nranger   Bento\n"
     assert account("remove", "Bento").returncode == 0
