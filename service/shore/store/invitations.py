@@ -43,7 +43,7 @@ def save_address(db: Connection, endpoint: str | None, public_key: bytes) -> Non
     """What new codes hold. None where no station can join."""
     db.execute("DELETE FROM join_address")
     if endpoint is not None:
-        db.execute("INSERT INTO join_address VALUES (?,?)", (endpoint, public_key.decode()))
+        db.execute("INSERT INTO join_address VALUES (1,?,?)", (endpoint, public_key.decode()))
 
 
 def create(

@@ -1,4 +1,5 @@
 CREATE TABLE join_address (      -- one row: what a code holds, as of the shore's last start
+    id INTEGER PRIMARY KEY,
     endpoint TEXT NOT NULL,
     public_key TEXT NOT NULL
 );
