@@ -19,6 +19,8 @@ _MAX_FRAME_BYTES = 4 << 20
 _MESSAGES_PER_POLL = 64
 HANDSHAKE_S = 75.0
 """With keys it takes five round trips, and a satellite's can be 6 s."""
+KEEPALIVE_S = 120
+"""How long a connection is idle before TCP asks whether its other end is still there."""
 _DOMAIN = "hydroseg"
 
 
@@ -139,7 +141,7 @@ def _new_socket(context: Context, kind: int, endpoint: str) -> Socket:
     socket.maxmsgsize = _MAX_FRAME_BYTES
     socket.handshake_ivl = round(1000 * HANDSHAKE_S)
     socket.ipv6 = "[" in endpoint
-    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 120
+    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, KEEPALIVE_S
     return socket
 
 

@@ -1,7 +1,7 @@
 """The sockets that stations dial: one with keys, one without, or both behind one port."""
 
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 
 import zmq
@@ -27,6 +27,7 @@ class AcceptSockets:
         self._registry = registry
         self._sockets: dict[bool, Socket] = {}  # by whether it has keys
         self._servers: list[Server] = []
+        self._check_port: Callable[[], None] = lambda: None
         with ExitStack() as stack:
             ports = stack.enter_context(ExitStack())  # which close after the sockets
             if keys is None and registry is not None and _can_share(endpoint):
@@ -38,7 +39,7 @@ class AcceptSockets:
                 )
                 port = SharedPort(endpoint, *inner)
                 ports.callback(port.close)
-                self.endpoint = port.endpoint
+                self.endpoint, self._check_port = port.endpoint, port.check
             else:
                 self.endpoint = self._bind(stack, endpoint, keys)
             self.close = stack.pop_all().close
@@ -57,6 +58,7 @@ class AcceptSockets:
 
     def read(self) -> Iterator[tuple[PeerId, list[bytes]]]:
         """The messages that have arrived, from each socket in turn."""
+        self._check_port()
         while ready := [pair for pair in self._sockets.items() if is_readable(pair[1])]:
             for has_keys, each in ready:
                 route, *frames = each.recv_multipart(copy=False)
