@@ -60,7 +60,8 @@ def create(
     if station_keys.is_name_taken(db, name):
         text = _(
             "There is a station named %(name)s. Choose another name. "
-            "To replace that station, shut it out on its page first."
+            "To replace that station, shut it out on its page first. "
+            "If it does not dial in with a key, stop it and retire it there."
         )
         raise Failure(text % {"name": name})
     db.execute("DELETE FROM invitations WHERE expires_at < ?", (now - _KEPT_S,))
@@ -128,9 +129,7 @@ def redeem(
     # No other code for this name may replace the station, if that is shut out one day.
     query = "UPDATE invitations SET withdrawn_at = ? WHERE name = ? AND used_by IS NULL"
     db.execute(query, (now, name))
-    for old in shut_out:  # it replaces a station, and keeps the history
-        query = "UPDATE stations SET origin = ?, status = NULL WHERE origin = ? AND name = ?"
-        db.execute(query, (key, old, name))
+    station_keys.hand_over(db, name, key)
     return JoinAnswer(station=name)
 
 

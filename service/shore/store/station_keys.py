@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from . import row_checks
 
+_OWNS_NAME = "(source = 'live' OR origin != own_name)"  # a replay with no key does not
+
 
 class StationKey(NamedTuple):
     key: str
@@ -31,11 +33,17 @@ def set_shut_out(db: Connection, key: str, at: float | None) -> None:
 
 
 def is_name_taken(db: Connection, name: str) -> bool:
-    """Whether it is the name of a station that is not shut out. A replay with no key has none."""
+    """Whether a station has it. One that is shut out has not, nor a retired one unless it joined."""
     keys = get_all(db).values()
     shut_out = {each.key for each in keys if each.shut_out_at}
-    query = "SELECT origin, name FROM stations WHERE source = 'live' OR origin != own_name"
+    query = f"SELECT origin, name FROM stations WHERE {_OWNS_NAME} AND NOT retired"
     owners = [*map(tuple, db.execute(query)), *((each.key, each.name) for each in keys)]
     return any(
         str(own).casefold() == name.casefold() for k, own in owners if own and k not in shut_out
     )
+
+
+def hand_over(db: Connection, name: str, key: str) -> None:
+    """Give `key` the history and the settings of the station that has given up this name."""
+    changes = "origin = ?, status = NULL, endpoint = NULL"
+    db.execute(f"UPDATE stations SET {changes} WHERE name = ? AND {_OWNS_NAME}", (key, name))

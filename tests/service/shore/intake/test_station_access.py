@@ -154,6 +154,22 @@ def test_a_station_that_is_shut_out_can_be_replaced_and_keeps_its_history(start_
     assert "does not allow" in probe(old)
 
 
+def test_a_station_with_no_key_joins_under_its_name_once_it_is_retired(start_shore, tmp_path):
+    shore = start_shore()
+    with Station(tmp_path / "reef", name="reef", shore=[shore.shore.accepting]) as station:
+        station.passage()
+        turn_until(station, lambda: shore.json("/api/alerts"))
+    assert "retire it" in shore.post("/api/invitations", json={"station": "reef"}).json()["detail"]
+    shore.post("/stations/1/retire")
+    with station_from(joined(shore, tmp_path)) as station:
+        last = station.passage().alert_id
+        turn_until(station, lambda: last in shore.get("/api/alerts").text)
+    assert [each["station_id"] for each in shore.json("/api/alerts")] == [1, 1]
+    assert names(shore) == ["reef"]
+    shore.post("/stations/1/retire")  # its key still works, so the name stays its own
+    assert shore.post("/api/invitations", json={"station": "reef"}).status_code == 409
+
+
 @pytest.mark.parametrize("name", ["", " ", "a\nb", "\ud800", "x" * 201, 3])
 def test_a_bad_name_is_refused(start_shore, name):
     assert start_shore().post("/api/invitations", json={"station": name}).status_code == 422
