@@ -2,6 +2,7 @@
 
 import os
 import re
+import zlib
 from typing import Annotated, Literal, Protocol, runtime_checkable
 
 from pydantic import BaseModel, Field
@@ -9,7 +10,7 @@ from pydantic import BaseModel, Field
 MAX_PIECE_BYTES = 65_536
 MAX_PROTECTIONS = 8
 _STEM = r"hydroseg-[0-9]{8}-[0-9]{8}T[0-9]{6}Z-[0-9a-f]{16}"
-_LIVE_PREFIX = "hydroseg-00000000-00000000T000000Z-"  # clips are numbered from 1
+_LIVE_PREFIX = "hydroseg-00000000-"  # clips are numbered from 1
 
 SoundName = Annotated[str, Field(pattern=rf"^{_STEM}\.(flac|mp3)$")]
 """A clip or a preview. No such name can lead out of a folder."""
@@ -23,13 +24,21 @@ def is_clip_name(name: str) -> bool:
     return re.fullmatch(rf"{_STEM}\.flac", name) is not None
 
 
-def new_live_name() -> str:
-    """A clip's name that no alert has. Its preview is what the station hears when it is asked."""
-    return f"{_LIVE_PREFIX}{os.urandom(8).hex()}.flac"
+def new_live_name(journal: str) -> str:
+    """A clip's name that no alert has. Its preview is what the station hears when it is asked.
+
+    It names the station's journal, because a replay or a twin may have the same key or name.
+    """
+    return f"{_live_prefix(journal)}T000000Z-{os.urandom(8).hex()}.flac"
 
 
-def is_live_name(name: str) -> bool:
-    return name.startswith(_LIVE_PREFIX)
+def is_live_name(name: str, journal: str | None = None) -> bool:
+    """With a `journal`, whether it is for that station."""
+    return name.startswith(_LIVE_PREFIX if journal is None else _live_prefix(journal))
+
+
+def _live_prefix(journal: str) -> str:
+    return f"{_LIVE_PREFIX}{zlib.crc32(journal.encode()) % 10**8:08}"  # in place of a clip's date
 
 
 def preview_name(clip: str) -> str:

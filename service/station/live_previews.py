@@ -30,13 +30,13 @@ class LivePreviews:
     One at a time is encoded, on a thread of its own, so neither an alert nor its preview waits.
     """
 
-    def __init__(self, clips: ClipStore, cut: Callable[[], Samples]) -> None:
-        self._clips, self._cut = clips, cut
+    def __init__(self, clips: ClipStore, cut: Callable[[], Samples], journal: str) -> None:
+        self._clips, self._cut, self._journal = clips, cut, journal
         self._previews: dict[str, _LivePreview] = {}
         self._encoder: threading.Thread | None = None
 
     def piece(self, name: str, offset: int, length: int) -> tuple[Piece, bytes]:
-        if not is_live_name(name) or is_clip_name(name):
+        if not is_live_name(name, self._journal) or is_clip_name(name):
             return self._clips.piece(name, offset, length)
         if name not in self._previews:
             if offset:  # its start came from an earlier run, and the rest would be other audio

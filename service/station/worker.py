@@ -110,7 +110,7 @@ class Worker:
             clip_cutter = ClipCutter(ring, self._clips, config.clips, self._timeline)
             # A station that keeps no clips gives nobody its audio.
             sounds = (
-                LivePreviews(self._clips, clip_cutter.last_seconds)
+                LivePreviews(self._clips, clip_cutter.last_seconds, journal.id)
                 if config.clips.enabled
                 else None
             )

@@ -21,11 +21,11 @@ class LiveSound(NamedTuple):
         return f"/stations/{self.station}/listen/{self.clip[-21:-5]}.mp3"
 
 
-def ask(db: Connection, station: int, now: float) -> None:
+def ask(db: Connection, station: int, journal: str, now: float) -> None:
     """A request that is still waiting serves for this one too."""
     if (last := get(db, station)) is None or last.answered_at is not None:
         query = "INSERT OR REPLACE INTO live_sounds VALUES (?,?,?,NULL,NULL)"
-        db.execute(query, (station, new_live_name(), now))
+        db.execute(query, (station, new_live_name(journal), now))
 
 
 def get(db: Connection, station: int) -> LiveSound | None:

@@ -81,10 +81,10 @@ def undo(ctx: WebContext, station: Station, name: str, user: User) -> None:
 
 
 def ask_to_listen(ctx: WebContext, station: Station) -> None:
-    if station.status is None or station.status.version is None:
+    if (status := station.status) is None or status.version is None or status.journal is None:
         raise HTTPException(409, _("This station can't do that until its hydroseg is upgraded."))
     with ctx.database.writing() as db:
-        live_sounds.ask(db, station.id, time.time())
+        live_sounds.ask(db, station.id, status.journal, time.time())
 
 
 def check_sensitivity(value: object) -> float:
