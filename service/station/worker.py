@@ -115,6 +115,8 @@ class Worker:
                 else None
             )
             self._remote = remote = RemoteSettings(config, disk, waiter.wake)
+            if changes := remote.describe_changes():
+                _log.info("the shore has set %s", changes)
             # With no uplink, a station that can't publish could tell nobody, so it must fail.
             retried = ports if is_live and config.shore else None
             self.dispatcher = dispatcher = MessageDispatcher(

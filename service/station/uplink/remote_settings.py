@@ -77,6 +77,11 @@ class RemoteSettings:
             return self._site
         return lambda fingerprint: self._site(fingerprint) if self._site else None
 
+    def describe_changes(self) -> str:
+        """What is in force in place of the configuration. Empty if nothing is."""
+        values = {SENSITIVITY: self._stored.sensitivity, SITE: self._digest and self._digest[:8]}
+        return ", ".join(f"{name} = {each}" for name, each in values.items() if each is not None)
+
     def is_new(self, change: SettingChange) -> bool:
         answer = self._stored.answers.get(change.name)
         is_answered = answer is not None and answer.id == change.id
@@ -143,10 +148,6 @@ class RemoteSettings:
             _log.warning("%s is damaged or of a later release, and is ignored", self._path)
             return
         self._stored, self._digest = stored, _digest(stored.site)
-        if stored.sensitivity is not None:
-            _log.info("the sensitivity is %g, as the shore has set it", stored.sensitivity)
-        if stored.site is not None:
-            _log.info("the site file is the one that the shore has sent")
 
     def _work(self) -> None:
         stored, site = self._stored, self._site

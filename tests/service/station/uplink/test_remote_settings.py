@@ -9,6 +9,7 @@ from hydroseg.service.settings.station_config import StationConfig
 from hydroseg.service.station.status_report import StatusReport
 from hydroseg.service.station.storage.disk_thread import DiskThread
 from hydroseg.service.station.uplink.remote_settings import FILE_NAME, RemoteSettings
+from support.processes import standin
 from support.sites import PUMP, fingerprints, pump_site
 from support.waiting import until
 
@@ -85,3 +86,11 @@ def test_a_damaged_file_gives_the_stations_own_settings(tmp_path, caplog, text):
     (tmp_path / FILE_NAME).write_text(text)
     assert status(start(tmp_path))["settings"] == {SENSITIVITY: 0.5, SITE: None}
     assert "is ignored" in caplog.text
+
+
+@pytest.mark.slow
+def test_check_shows_what_the_shore_has_set(hydroseg, tmp_path):
+    change(start(tmp_path), SENSITIVITY, 0.75)
+    env = standin() | {"HYDROSEG_UPLINK__REMOTE_SETTINGS": f'["{SENSITIVITY}"]'}
+    report = hydroseg("check", "--state-dir", tmp_path, "--seconds", 2, env=env)
+    assert "set from shore detector.sensitivity = 0.75\n" in report.out
