@@ -42,7 +42,8 @@ def test_a_replay_ends_once_the_shore_has_its_events_and_previews(hydroseg, tmp_
 def test_a_replay_dials_no_shore_that_only_the_configuration_names(hydroseg, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as shore:
         env = {"HYDROSEG_SHORE": f"tcp://127.0.0.1:{shore.getsockname()[1]}"}
-        hydroseg.replay(write(tmp_path / "a.wav", steps((5, -40))), env=env)
+        replay = hydroseg.replay(write(tmp_path / "a.wav", steps((5, -40))), env=env)
+        assert f"add --shore {env['HYDROSEG_SHORE']}" in replay.log
         shore.setblocking(False)
         with pytest.raises(BlockingIOError):
             shore.accept()
