@@ -11,13 +11,14 @@ from hydroseg.protocols import SENSITIVITY, SITE, Subscriber, generate_keys
 from hydroseg.service import version
 from hydroseg.service.install.join import join
 from hydroseg.service.install.toml_document import TomlDocument
+from hydroseg.service.shore.intake.change_offers import update_offers
 from hydroseg.service.shore.store.sensitivity_preview import needed_score
 from support.joining import joined, station_from, turn_until
 from support.network import Station
 from support.processes import free_endpoint
 from support.shore import status
 from support.signals import boat, sea, write
-from support.sites import pump_site
+from support.sites import PUMP, fingerprints, pump_site
 from support.slow_link import SlowLink
 from support.waiting import until
 
@@ -133,6 +134,51 @@ def test_an_alert_overtakes_a_large_site_file_which_resumes_after_a_cut(start_sh
             link.bits = 1e9
             turn_until(station, lambda: states(shore)[0][1] == "in_force")
     assert described(shore)["settings"][SITE] == states(shore)[0][0]
+
+
+@pytest.mark.slow
+def test_a_site_file_from_the_verdicts_or_the_api_comes_into_force(start_shore, tmp_path):
+    shore, pump = start_shore(), fingerprints(PUMP)[0]
+    with station_from(joined(shore, tmp_path)) as station:
+        start = station.alert(fingerprint=pump)
+        turn_until(station, lambda: shore.json("/api/alerts") and described(shore)["settings"])
+        assert shore.post("/stations/1/site-from-verdicts").status_code == 409
+        shore.judge(start.alert_id, "no_boat")
+        assert shore.post("/stations/1/site-from-verdicts").status_code == 200
+        turn_until(station, lambda: states(shore)[0][1] == "in_force")
+        assert station.remote.recognise(pump) == "sound-1"
+        empty = pump_site().model_copy(update={"sounds": []}).to_bytes()
+        assert shore.post("/api/stations/1/site", data=empty).status_code == 200
+        turn_until(station, lambda: [s for _, s in states(shore)] == ["in_force", "replaced"])
+        assert station.remote.recognise(pump) is None
+        shore.post("/api/stations/1/undo", json={"setting": SITE})
+        turn_until(station, lambda: station.remote.recognise(pump))
+
+
+@pytest.mark.parametrize("damage", ["token = ''", "number = 9e999"])
+def test_a_damaged_change_holds_up_no_other(start_shore, tmp_path, damage):
+    shore = start_shore()
+    with station_from(config := joined(shore, tmp_path)) as station:
+        turn_until(station, lambda: described(shore))
+    set_sensitivity(shore, 0.75)
+    with shore.database.writing() as db:
+        db.execute(f"UPDATE setting_changes SET {damage}")
+    assert update_offers(shore.database) == {}
+    with station_from(config) as station:
+        set_sensitivity(shore, 0.6)
+        turn_until(station, lambda: states(shore) == [(0.6, "in_force")])
+
+
+@pytest.mark.slow
+def test_a_station_that_the_shore_dials_is_listened_to(hydroseg, start_shore, tmp_path):
+    audio = write(tmp_path / "a.wav", sea(200))
+    replay = hydroseg.start("replay", audio, "--speed", "5", "--wait-for", 1)
+    shore = start_shore(stations=[replay.endpoint])
+    until(lambda: described(shore).get("version"))
+    shore.post(f"/api/stations/{described(shore)['id']}/listen")
+    sound = until(lambda: described(shore)["listen"]["audio"])
+    assert 15_000 < len(shore.get(sound).content) < 25_000
+    replay.stop()
 
 
 def test_a_running_replay_takes_a_change_and_is_listened_to(hydroseg, start_shore, tmp_path):
