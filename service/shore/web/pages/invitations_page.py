@@ -7,7 +7,7 @@ from fastapi.responses import RedirectResponse
 
 from hydroseg.protocols import JoinCode, is_loopback
 
-from ...store import invitations
+from ...store import invitations, stations
 from .. import remote_actions
 from ..current_user import ManagerArg
 from ..rendering import render
@@ -31,11 +31,13 @@ def _new_codes(request: Request) -> dict[str, tuple[JoinCode, float]]:
 def invitations_page(request: Request, ctx: ContextArg, user: ManagerArg) -> Response:
     with ctx.database.reading() as db:
         every = invitations.get_all(db)
+        heard = {each.origin for each in stations.get_all(db) if each.status}
     return render(
         request,
         "invitations.html",
         invitations=every,
         codes={digest: code for digest, (code, _at) in list(_new_codes(request).items())},
+        heard=heard,
         is_allowed=ctx.intake.access.is_allowed,
         is_loopback=is_loopback,
     )

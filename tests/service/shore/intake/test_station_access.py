@@ -46,9 +46,11 @@ def test_a_station_joins_on_the_accept_port_and_is_let_in_after_a_restart(
     shore = start_shore(**settings)
     config = joined(shore, tmp_path, "Baía Norte")
     assert load_config(config).shore == [settings["accept"]]
+    assert "not been heard" in shore.get("/invitations").text
     with station_from(config, name="another name") as station:
         station.passage()
         turn_until(station, lambda: shore.json("/api/alerts"))
+        turn_until(station, lambda: "not been heard" not in shore.get("/invitations").text)
     assert names(shore) == ["Baía Norte"]
     shore.close()
     start_shore(**settings)
