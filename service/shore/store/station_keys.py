@@ -33,7 +33,7 @@ def set_shut_out(db: Connection, key: str, at: float | None) -> None:
 
 
 def is_name_taken(db: Connection, name: str) -> bool:
-    """Whether a station has it. One that is shut out has not, nor a retired one unless it joined."""
+    """A station frees its name when it is shut out, or if it never joined, when it is retired."""
     keys = get_all(db).values()
     shut_out = {each.key for each in keys if each.shut_out_at}
     query = f"SELECT origin, name FROM stations WHERE {_OWNS_NAME} AND NOT retired"
