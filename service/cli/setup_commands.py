@@ -73,6 +73,8 @@ def check(
         faults += _check_recording(settings)
     if settings.site is not None:
         faults += _check_site(settings.site)
+    if settings.uplink.remote_settings:
+        _print_remote_settings(settings)
     faults += _check_unit(settings, as_configured)
     sys.stdout.flush()
     try:
@@ -93,6 +95,14 @@ def _check_site(path: Path) -> list[str]:
     except SiteFileError as error:
         return [str(error)]
     return []
+
+
+def _print_remote_settings(settings: "StationConfig") -> None:
+    from ..station.storage.disk_thread import DiskThread
+    from ..station.uplink.remote_settings import RemoteSettings
+
+    remote = RemoteSettings(settings.model_copy(update={"site": None}), DiskThread(), lambda: None)
+    print(f"set from shore {remote.describe_changes() or 'nothing'}")
 
 
 def _require_linux(command: str) -> None:

@@ -1,5 +1,6 @@
 """The commands that run the service."""
 
+import logging
 import math
 import sys
 import tempfile
@@ -116,6 +117,11 @@ def replay(
             shore=shores or None,
             metrics=metrics,
         )
+        if settings.shore and not shores:
+            logging.getLogger(__name__).info(
+                "a replay dials no shore by itself: to send it there, add --shore %s",
+                " --shore ".join(settings.shore),
+            )
         settings = replay_config(settings, state_dir or Path(temporary), publish, metrics, shores)
         catalogue = opt.open_catalogue(paths, settings.channel, timezone, time_format, start_time)
 

@@ -7,9 +7,9 @@ from contextlib import closing
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
-from pydantic import TypeAdapter
+from pydantic import FiniteFloat, TypeAdapter
 
-from hydroseg.protocols import Alert, Gap, Segment, Status
+from hydroseg.protocols import Alert, Gap, Segment, SettingChange, Status
 
 from .alert_ais import TRACKS, AisPicture
 from .outbox import Notification, parse
@@ -54,6 +54,8 @@ _CHECKS: dict[tuple[str, str], Callable[[Any], object]] = {
     ("recipients", "stations"): TypeAdapter(list[int]).validate_json,
     ("alert_messages", "body"): TypeAdapter(Alert | Segment | Gap).validate_json,
     ("alert_statuses", "status"): Status.model_validate_json,
+    ("setting_changes", "token"): lambda token: SettingChange(id=token, name=""),
+    ("setting_changes", "number"): TypeAdapter(FiniteFloat).validate_python,
     ("sounds", "data"): _check_sound,
     ("outbox", "body"): Notification.model_validate_json,
     ("alert_ais", "picture"): AisPicture.model_validate_json,
