@@ -97,7 +97,7 @@ class AisService:
         tracked = TrackedPicture(AisPicture(earshot_m=self._settings.earshot_m), {})
         with _sparing_the_alert(db):
             self._buffer.write(db, now)
-            tracked = earshot.make_picture(db, self._settings, station, passage, now)
+            tracked = self._picture(db, station, passage, now)
         alert_ais.save(db, passage.id, tracked, is_settled=False, has_end=False)
         return replace(passage, ais=tracked.picture)
 
@@ -145,13 +145,19 @@ class AisService:
             if alerts.by_ids(db, [passage.id]) == [passage]:  # otherwise its end may have come
                 self._save(db, passage, tracked, is_settled, now)
 
+    def _picture(
+        self, db: sqlite3.Connection, station: stations.Station, passage: StoredAlert, now: float
+    ) -> TrackedPicture:
+        is_notified = self._notifier.covers(station)
+        return earshot.make_picture(db, self._settings, station, passage, now, is_notified)
+
     def _revise(
         self, db: sqlite3.Connection, passage: StoredAlert, now: float
     ) -> tuple[TrackedPicture, bool]:
         """The picture as it is known now, and whether it is settled."""
         station = stations.get(db, passage.station)
         assert station is not None  # the passage was read with it
-        tracked = earshot.make_picture(db, self._settings, station, passage, now)
+        tracked = self._picture(db, station, passage, now)
         end_at = earshot.passage_end(db, station, passage)
         if tracked.picture.vessels is None and (old := alert_ais.with_tracks(db, passage.id)):
             # Those reports were real, even if the receiver or the tracks have gone since.

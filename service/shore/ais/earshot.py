@@ -44,14 +44,20 @@ def passage_end(db: Connection, station: Station, passage: StoredAlert) -> float
 
 
 def make_picture(
-    db: Connection, settings: AisSettings, station: Station, passage: StoredAlert, now: float
+    db: Connection,
+    settings: AisSettings,
+    station: Station,
+    passage: StoredAlert,
+    now: float,
+    is_notified: bool,
 ) -> TrackedPicture:
+    """`is_notified` is whether the station's alerts are notified, as a live station's are."""
     centre = (passage.ais and passage.ais.centre) or station_position(station)
     picture = AisPicture(earshot_m=settings.earshot_m, centre=centre)
     start_at = passage.start_at
     end_at = min(passage_end(db, station, passage), max(now, passage.raised_at))
     covered = ais_tracks.coverage(db, start_at, end_at, settings.silent_after_s)
-    if centre is None or not covered or not _has_known_time(station, passage):
+    if centre is None or not covered or not _has_known_time(station, passage, is_notified):
         return TrackedPicture(picture, {})
 
     area = area_around(*centre, settings.earshot_m)
@@ -83,11 +89,11 @@ def make_picture(
     return TrackedPicture(picture, {v.mmsi: _thin(tracks[v.mmsi], most, v) for v in vessels})
 
 
-def _has_known_time(station: Station, passage: StoredAlert) -> bool:
+def _has_known_time(station: Station, passage: StoredAlert, is_notified: bool) -> bool:
     """A replay with no date, or an impossible one, is shown at the time of its arrival."""
-    stated = passage.message.start_time
-    is_dated = stated is not None and abs(stated.timestamp() - passage.start_at) < 1
-    return is_dated or not station.is_replay
+    if (stated := passage.message.start_time) is None:
+        return is_notified  # such a replay stands in for a live station
+    return not station.is_replay or abs(stated.timestamp() - passage.start_at) < 1
 
 
 def _nearest(

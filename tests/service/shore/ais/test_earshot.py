@@ -22,8 +22,9 @@ T = float(round(time.time() - 20_000))
 class Harbour(StoreHarness):
     """Times are seconds after T."""
 
-    def __init__(self, folder):
-        super().__init__(folder, [SimpleNamespace(id="phone", for_people=True, accepts=bool)])
+    def __init__(self, folder, **settings):
+        phone = SimpleNamespace(id="phone", for_people=True, accepts=bool)
+        super().__init__(folder, [phone], **settings)
         self.ais = None
         self.restart()
         self.save(status(**HERE), now=T)
@@ -183,6 +184,14 @@ def test_a_replay_has_vessels_only_if_it_is_of_a_time_that_was_heard(harbour):
     assert harbour.boat(100, source="replay") == [(OTHER, 300)]
     assert harbour.boat(-1e7, arrives=110, source="replay") is None
     assert harbour.boat(100, source="replay", start_time=None) is None
+
+
+def test_a_replay_that_is_notified_and_has_no_date_has_the_vessels_of_its_arrival(tmp_path):
+    with closing(Harbour(tmp_path, notify_replays=True)) as harbour:
+        harbour.save(status(source="replay", **HERE), now=T)
+        harbour.hear(90, position(OTHER, 300))
+        assert harbour.boat(-1e7, arrives=110, source="replay") is None
+        assert harbour.boat(100, source="replay", start_time=None) == [(OTHER, 300)]
 
 
 @pytest.mark.parametrize("side", [1, -1])
