@@ -60,8 +60,13 @@ def make_picture(
     if centre is None or not covered or not _has_known_time(station, passage, is_notified):
         return TrackedPicture(picture, {})
 
+    # A receiver that has just started has not yet heard every vessel that is there.
+    last_round = ais_tracks.coverage(
+        db, end_at - REPORT_INTERVAL_S, end_at, settings.silent_after_s
+    )
+    until = end_at + REPORT_INTERVAL_S - sum(end - start for start, end in last_round)
     area = area_around(*centre, settings.earshot_m)
-    tracks = ais_tracks.between(db, start_at - OLDEST_POSITION_S, end_at, area)
+    tracks = ais_tracks.between(db, start_at - OLDEST_POSITION_S, max(until, end_at), area)
     nearest = {mmsi: _nearest(track, centre, start_at) for mmsi, track in tracks.items()}
     near = sorted((d, mmsi, p) for mmsi, (d, p) in nearest.items() if d <= settings.earshot_m)
     missed_s = min(end_at, now) - start_at - sum(end - start for start, end in covered)

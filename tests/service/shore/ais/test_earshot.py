@@ -133,6 +133,15 @@ def test_vessels_heard_after_a_passage_that_the_shore_missed_are_not_its_vessels
     assert harbour.boat(10, arrives=150) is None
 
 
+def test_a_receiver_that_has_just_started_waits_for_a_whole_round_of_reports(harbour):
+    harbour.hear(90, BASE_STATION)
+    harbour.boat(100, lasted_s=20, arrives=120)
+    harbour.hear(200, position(OTHER, 300))
+    harbour.hear(290, position(PATROL, 300))
+    harbour.update(291)
+    assert harbour.vessels == [(OTHER, 300)]
+
+
 def test_a_vessel_that_left_before_or_came_after_or_is_long_unheard_is_left_out(harbour):
     harbour.hear(0, position(710000003, 10))
     harbour.keep_alive(0, 700)
