@@ -17,6 +17,7 @@ from ..map_layers import Points
 from ..rendering import render
 from ..web_context import AlertArg, ContextArg, WebContext
 from .map_view import SIZE, MapView, layer_paths
+from .station_pages import summarize
 
 TRACK_S = 1800.0
 _TRACK_STEP_S = 60.0
@@ -48,12 +49,12 @@ class VesselMark(NamedTuple):
 def map_now(
     request: Request, ctx: ContextArg, station: int | None = None, zoom: ZoomArg = 0
 ) -> Response:
-    now, marks = time.time(), []
-    for each in ctx.stations():
-        if not each.retired:
-            state = ctx.state(each, now)
-            display = "boat" if each.boat_now(state) else state
-            marks.append(StationMark(each, display, station_position(each)))
+    now = time.time()
+    marks = [
+        StationMark(each, summarize(ctx, each, now).display, station_position(each))
+        for each in ctx.stations()
+        if not each.retired
+    ]
     focus = [_line([m.position]) for m in marks if m.position and m.station.id == station]
     view = _view(focus or _reserve(ctx, marks), ctx.config.ais.earshot_m, zoom)
     with ctx.database.reading() as db:

@@ -33,7 +33,7 @@ class StationSummary(NamedTuple):
     """Its alert is still open, but was judged no boat."""
 
 
-def _summarize(ctx: WebContext, station: Station, now: float) -> StationSummary:
+def summarize(ctx: WebContext, station: Station, now: float) -> StationSummary:
     state = ctx.state(station, now)
     if not station.boat_now(state):
         return StationSummary(station, state, state)
@@ -55,7 +55,7 @@ def _last_day(ctx: WebContext, station: Station, now: float) -> tuple[float, flo
 @router.get("/")
 def overview(request: Request, ctx: ContextArg) -> Response:
     now, every = time.time(), ctx.stations()
-    summaries = [_summarize(ctx, station, now) for station in every if not station.retired]
+    summaries = [summarize(ctx, station, now) for station in every if not station.retired]
     summaries.sort(key=lambda summary: _URGENCY.index(summary.display))
     with ctx.database.reading() as db:
         answered = team.being_answered(db, now)
@@ -92,7 +92,7 @@ def station_page(request: Request, ctx: ContextArg, station: StationArg, day: st
     return render(
         request,
         "station.html",
-        summary=_summarize(ctx, station, now),
+        summary=summarize(ctx, station, now),
         chart=chart,
         chosen=chosen,
         mutes=mutes,

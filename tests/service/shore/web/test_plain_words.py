@@ -27,7 +27,7 @@ def test_an_open_alert_that_is_judged_no_boat_is_not_called_a_boat(start_shore):
     shore.save(alert(alert_id="a"), status(alert_open=True))
     shore.judge("a", "no_boat")
     assert "No boat is heard now" in shore.get("/").text
-    for path in ("/", "/stations/1", "/alerts"):
+    for path in ("/", "/stations/1", "/alerts", "/map"):
         assert "is passing" not in (text := shore.get(path).text) and "Passing now" not in text
     shore.save(alert())
     assert "A boat is passing reef" in shore.get("/").text
