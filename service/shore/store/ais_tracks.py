@@ -93,6 +93,13 @@ def between(
     return dict(tracks)
 
 
+def start_of_newest(db: Connection, count: int) -> float:
+    """The time from which there are that many positions, or 0 if there are fewer."""
+    query = "SELECT CAST(heard_at AS REAL) FROM ais_positions ORDER BY heard_at DESC"
+    row = db.execute(f"{query} LIMIT 1 OFFSET ?", (count - 1,)).fetchone()
+    return float(row[0]) if row else 0.0
+
+
 def names(db: Connection, vessels: Collection[int]) -> dict[int, str]:
     query = "SELECT mmsi, name FROM ais_names WHERE mmsi IN (SELECT value FROM json_each(?))"
     return {mmsi: str(name) for mmsi, name in db.execute(query, (json.dumps(list(vessels)),))}

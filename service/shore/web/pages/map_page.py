@@ -20,6 +20,7 @@ from .map_view import SIZE, MapView, layer_paths
 from .station_pages import summarize
 
 TRACK_S = 1800.0
+MOST_POSITIONS = 20_000  # with more, the tracks are shorter, so that the page stays quick
 _TRACK_STEP_S = 60.0
 _MOST_VESSELS, _MOST_NAMED = 300, 12
 _LETTER, _LINE, _LONGEST_LABEL = 7.5, 14, 18  # the first two in SVG units
@@ -59,7 +60,9 @@ def map_now(
     view = _view(focus or _reserve(ctx, marks), ctx.config.ais.earshot_m, zoom)
     with ctx.database.reading() as db:
         area = area_around(view.latitude, view.longitude, view.width_m / 2) if view else None
-        tracks = ais_tracks.between(db, now - TRACK_S, now, area, _TRACK_STEP_S)
+        crowded_s = now - ais_tracks.start_of_newest(db, MOST_POSITIONS)
+        track_s = min(max(crowded_s, OLDEST_POSITION_S), TRACK_S)
+        tracks = ais_tracks.between(db, now - track_s, now, area, _TRACK_STEP_S)
         names = ais_tracks.names(db, tracks)
     view = view or _view([_track_line(t) for t in tracks.values()], ctx.config.ais.earshot_m, zoom)
     vessels = [
@@ -67,7 +70,8 @@ def map_now(
         for mmsi, track in tracks.items()
     ]
     values = _draw(ctx, view, marks, vessels, tracks, ctx.config.ais.earshot_m)
-    return _render(request, ctx, zoom, passage=None, is_focused=bool(focus), **values)
+    values |= {"passage": None, "is_focused": bool(focus), "track_s": track_s}
+    return _render(request, ctx, zoom, **values)
 
 
 @router.get("/alerts/{alert_id}/map")
@@ -95,7 +99,7 @@ def _render(request: Request, ctx: WebContext, zoom: int, **values: Any) -> Resp
         for level in (zoom + 1, zoom - 1)
     )
     has_ais = ctx.config.ais.url is not None
-    values |= {"closer": closer, "further": further, "has_ais": has_ais, "track_s": TRACK_S}
+    values |= {"closer": closer, "further": further, "has_ais": has_ais}
     return render(request, "map.html", **values)
 
 

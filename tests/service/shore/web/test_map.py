@@ -8,6 +8,7 @@ import pytest
 from hydroseg.service.errors import UsageError
 from hydroseg.service.shore.ais.geography import distance_m
 from hydroseg.service.shore.web.map_layers import MapLayer, load_layer
+from hydroseg.service.shore.web.pages import map_page
 from hydroseg.service.shore.web.pages.map_view import SIZE, MapView, layer_paths
 from support.ais import HERE, OTHER, PATROL, named, position
 from support.reference import reference
@@ -165,3 +166,14 @@ def test_the_pages_fit_a_small_phone_and_pass_axe(start_shore, browser, write):
         assert ("MARIA" in browser.text) == (path != "/listed-vessels")
         assert browser.js("document.documentElement.scrollWidth") <= 360
         assert browser.violations() == []
+
+
+def test_a_crowded_map_has_shorter_tracks_and_says_so(start_shore, monkeypatch):
+    shore, now = start_shore(ais={"url": "udp://127.0.0.1:0"}), time.time()
+    for minute in range(25, 0, -1):
+        shore.shore.ais.receive(position(OTHER, 100 * minute), now - 60 * minute)
+    shore.save(status(**HERE), alert())  # which writes the positions
+    assert "its last 30 min" in shore.get("/map").text
+    for most, words in ((12, "its last 12 min"), (1, "its last 6 min")):
+        monkeypatch.setattr(map_page, "MOST_POSITIONS", most)
+        assert words in shore.get("/map").text
