@@ -1,4 +1,4 @@
-"""The line about AIS in a boat's notification."""
+"""The line about AIS in a boat's notification, and in the lists of alerts."""
 
 from ..store.alert_ais import AisSummary
 from ..translation import _, ngettext

@@ -6,6 +6,7 @@ import pytest
 
 from hydroseg.service.shore.store.patrol_statistics import BoatCounts, PatrolStatistics
 from hydroseg.service.shore.web.pages.patrol_advice import patrol_advice
+from support.ais import HERE, OTHER, named, position
 from support.shore import alert, end_of, segment, status
 
 
@@ -20,6 +21,13 @@ def test_the_trend_is_shown_and_kept_up_to_date_only_while_a_boat_is_there(start
     shore.save(end_of(start))
     assert shore.json("/api/stations")[0]["trend"] is None
     assert "fading" not in shore.get("/").text
+
+
+def test_the_list_of_alerts_names_the_nearest_ais_vessel(start_shore):
+    shore = start_shore(ais={"url": "udp://127.0.0.1:0"})
+    shore.shore.ais.receive(position(OTHER, 1200) + named(OTHER, "<MARIA>"), time.time() - 20)
+    shore.save(status(**HERE), alert())
+    assert "AIS: &lt;MARIA&gt; at 1.2 km." in shore.get("/alerts").text
 
 
 def test_an_open_alert_that_is_judged_no_boat_is_not_called_a_boat(start_shore):
