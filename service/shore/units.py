@@ -1,8 +1,6 @@
 """Distances and speeds, formatted for people."""
 
-from babel.numbers import format_decimal
-
-from .translation import _, current_language
+from .translation import _, format_number
 
 
 def distance(length_m: float) -> str:
@@ -16,4 +14,4 @@ def speed(speed_kn: float) -> str:
 
 
 def _number(value: float) -> str:
-    return format_decimal(value, "#,##0.#", current_language.get())
+    return format_number(value, 1 if round(value, 1) % 1 else 0)
