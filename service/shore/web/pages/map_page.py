@@ -23,7 +23,7 @@ TRACK_S = 1800.0
 MOST_POSITIONS = 20_000  # with more, the tracks are shorter, so that the page stays quick
 _TRACK_STEP_S = 60.0
 _MOST_VESSELS, _MOST_NAMED = 300, 12
-_LETTER, _LINE, _LONGEST_LABEL = 7.5, 14, 18  # the first two in SVG units
+_LETTER, _LINE, _LONGEST_LABEL = 8.2, 14, 18  # the first two in SVG units
 _ZOOMS = range(-2, 5)
 ZoomArg = Annotated[int, Query(ge=_ZOOMS[0], le=_ZOOMS[-1])]
 router = APIRouter()
