@@ -26,7 +26,7 @@ PATTERNS = {
 
 
 def outline(events):
-    names = ("seq", "kind", "state", "start_s", "end_s", "ended_by", "cause")
+    names = ("seq", "kind", "state", "start_s", "end_s", "ended_by", "cause", "behaviour")
     return [tuple(event.get(name) for name in names) for event in events]
 
 
