@@ -6,6 +6,7 @@ import random
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from datetime import UTC, datetime
+from sqlite3 import Connection
 from typing import Any
 
 from hydroseg.protocols import Alert, Arrival, Gap, Message, Segment, Status
@@ -13,11 +14,14 @@ from hydroseg.protocols import Alert, Arrival, Gap, Message, Segment, Status
 from ..settings.shore_config import ShoreConfig
 from ..shore.intake.message_saver import MessageSaver
 from ..shore.notifications.notifier import Notifier
-from ..shore.store import alerts
+from ..shore.store import alert_history, alerts, listed_vessels
+from ..shore.store.alert_history import HistoryEntry
 from ..shore.store.shore_database import ShoreDatabase
+from .demo_reserve import PATROL_MMSI, STATION_PLACES, coordinates
 
 _DAY_S = 86_400
 _PAST_S = 28 * _DAY_S
+_RANGERS = ("Ana", "Bruno", "Carla")
 
 
 def invent_history(config: ShoreConfig, ends: Mapping[str, float]) -> None:
@@ -30,9 +34,24 @@ def invent_history(config: ShoreConfig, ends: Mapping[str, float]) -> None:
             saver.save([Arrival(name, message, "", "") for message in past], end_at)
         with database.writing() as db:
             db.execute("DELETE FROM places")
+            listed_vessels.add(db, PATROL_MMSI, "Patrol 1", "Ana", min(ends.values()) - _PAST_S)
             for passage in list(alerts.iter_all(db, alerts.AlertFilter())):
-                verdict = rng.choices(["boat", "no_boat", "unsure"], [8, 2, 1])[0]
-                alerts.update(db, passage.id, verdict=verdict, judged_at=passage.raised_at)
+                _judge(db, passage, rng)
+
+
+def _judge(db: Connection, passage: alerts.StoredAlert, rng: random.Random) -> None:
+    """A ranger gives a verdict, and goes out to a boat that stayed."""
+    verdict = rng.choices(["boat", "no_boat", "unsure"], [8, 2, 1])[0]
+    ranger, at, note = rng.choice(_RANGERS), passage.raised_at, ""
+    entries = [HistoryEntry(at, ranger, "verdict", verdict)]
+    if verdict == "boat" and passage.message.behaviour != "passed":
+        is_authorised = rng.random() < 0.4
+        note = "Divers with a permit." if is_authorised else "A blue boat. It left as we came."
+        entries.append(HistoryEntry(at + 60, ranger, "going"))
+        entries.append(HistoryEntry(at + 900, ranger, "note", note))
+        entries += [HistoryEntry(at + 900, ranger, "verdict", "authorised")] * is_authorised
+    alerts.update(db, passage.id, verdict=verdict, judged_at=at, note=note)
+    alert_history.append(db, passage.id, passage.history, *entries)
 
 
 def _past(name: str, began_at: float, rng: random.Random) -> Iterator[Message]:
@@ -73,4 +92,5 @@ def _past(name: str, began_at: float, rng: random.Random) -> Iterator[Message]:
             end_s = min(at_s + step_s, _PAST_S)
         yield Segment(**fields(at_s, end_s), rms_dbfs=level_dbfs, e_value=None, ended_by="change")
         at_s = end_s
-    yield Status(station=name, stream="past", seq=next(counter), source="live")
+    position: dict[str, Any] = coordinates(STATION_PLACES.get(name, 0j))
+    yield Status(station=name, stream="past", seq=next(counter), source="live", **position)

@@ -19,7 +19,9 @@ from ..audio.resampler import Samples
 from ..audio.source import Item, Stamp
 from ..errors import Failure
 from ..recordings.replay_source import ReplaySource
+from ..settings.ais_settings import AisSettings
 from ..settings.station_config import StationConfig, replay_config
+from ..settings.uplink_settings import PositionSettings
 from ..station.warmup import warm_up
 from ..station.worker import Worker
 from ..system.shutdown import StopFlag
@@ -29,8 +31,9 @@ if TYPE_CHECKING:
     from ..shore.store.shore_database import ShoreDatabase
 
 # For each station: the pitch of its boats, or None for one that falls silent, and how long ago its
-# sound begins. That leaves a boat passing the first station as the page is opened.
-_STATIONS = {"north-reef": (1.0, 1070), "harbour-mouth": (1.35, 1500), "east-buoy": (None, 7200)}
+# sound begins. That leaves a boat passing the first station as the page is opened. A running station
+# may be at most 5 minutes behind, or the shore takes its clock for wrong and dates its alerts now.
+_STATIONS = {"north-reef": (1.0, 150), "harbour-mouth": (1.35, 280), "east-buoy": (None, 7200)}
 _BLOCK = RATE // 5
 
 
@@ -38,11 +41,12 @@ def run_web_demo(stop: StopFlag) -> None:
     require_extra()
     from ..settings.shore_config import ShoreConfig
     from ..shore.shore_service import ShoreService
+    from . import demo_reserve
     from .demo_history import invent_history
 
     logging.getLogger("hydroseg").setLevel(logging.ERROR)
     print("Three simulated stations report to a shore. A boat passes every few minutes.")
-    print("Their past four weeks are made up, and one of them has fallen silent.")
+    print("One station has fallen silent. The island, its rangers and its past are made up.")
     print("The first run compiles the kernels, which takes a while.", flush=True)
     warm_up(StationConfig(station="demo"), stop)
     if stop.is_set:
@@ -50,9 +54,17 @@ def run_web_demo(stop: StopFlag) -> None:
     with tempfile.TemporaryDirectory(prefix="hydroseg-") as scratch:
         folder, now = Path(scratch), time.time()
         ends = {name: now - ago_s for name, (_, ago_s) in _STATIONS.items()}
-        config = ShoreConfig(accept="tcp://127.0.0.1:0", web="127.0.0.1:0", state_dir=folder)
+        config = ShoreConfig(
+            accept="tcp://127.0.0.1:0",
+            web="127.0.0.1:0",
+            state_dir=folder,
+            ais=AisSettings(url="udp://127.0.0.1:0"),
+            map=demo_reserve.write_map(folder),
+        )
         invent_history(config, ends)
         with ShoreService(config) as shore:
+            assert shore.ais is not None
+            demo_reserve.send_past_reports(shore.ais, now)
             failures: list[Exception] = []
             threads = [
                 threading.Thread(
@@ -64,6 +76,9 @@ def run_web_demo(stop: StopFlag) -> None:
             ]
             announcing = (shore.database, shore.url, stop)
             threads.append(threading.Thread(target=_announce, args=announcing))
+            threads.append(
+                threading.Thread(target=demo_reserve.send_reports, args=(shore.ais, stop))
+            )
             for thread in threads:
                 thread.start()
             try:
@@ -99,8 +114,12 @@ def _run_station(
     stop: StopFlag,
     failures: list[Exception],
 ) -> None:
+    from .demo_reserve import STATION_PLACES, coordinates
+
     try:
-        config = replay_config(StationConfig(station=name), folder / name, shores=[shore])
+        position = PositionSettings(**coordinates(STATION_PLACES[name]))
+        config = StationConfig(station=name, position=position)
+        config = replay_config(config, folder / name, shores=[shore])
         feed = _simulated_audio(pitch, began_at)
         with Worker(config, "live", lambda ring: ReplaySource(ring, feed, math.inf)) as worker:
             worker.run(stop)

@@ -279,4 +279,7 @@ def test_the_web_demo_shows_a_boat_with_its_sound_and_a_silent_station(hydroseg)
         assert states.count("silent") == 1
         until(lambda: any(each["audio"] for each in client.json("/api/alerts")), 120)
         assert client.json("/api/stations")[0]["state"] == "silent"
+        found = client.json("/api/alerts")
+        assert any(each["ais"] for each in found) and any(each["verdict_author"] for each in found)
+        assert all(text in client.get("/map").text for text in ("MARIA CLARA", "The reserve"))
     assert demo.stop(signal.SIGINT) == 0
