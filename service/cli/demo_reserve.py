@@ -64,6 +64,7 @@ def _sentences(at: float) -> bytes:
     for mmsi, (name, middle, radius_km, speed_kn) in _VESSELS.items():
         angle = at / 3600 * speed_kn * 1.852 / radius_km
         latitude, longitude = coordinates(middle + cmath.rect(radius_km, angle)).values()
-        report = {"type": 19, "mmsi": mmsi, "shipname": name, "lat": latitude, "lon": longitude}
-        lines += encode_dict(report | {"speed": speed_kn, "course": -math.degrees(angle) % 360})
+        motion = {"speed": speed_kn, "course": -math.degrees(angle) % 360}
+        position = {"lat": latitude, "lon": longitude}
+        lines += encode_dict({"type": 19, "mmsi": mmsi, "shipname": name, **position, **motion})
     return "\n".join(lines).encode()

@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from ..shore.store.shore_database import ShoreDatabase
 
 # For each station: the pitch of its boats, or None for one that falls silent, and how long ago its
-# sound begins. That leaves a boat passing the first station as the page is opened. A running station
-# may be at most 5 minutes behind, or the shore takes its clock for wrong and dates its alerts now.
+# sound begins. That leaves a boat passing the first station as the page is opened. A running one
+# may be at most 5 minutes behind, or the shore distrusts its clock and dates its alerts on arrival.
 _STATIONS = {"north-reef": (1.0, 150), "harbour-mouth": (1.35, 280), "east-buoy": (None, 7200)}
 _BLOCK = RATE // 5
 

@@ -38,7 +38,9 @@ _templates.install_gettext_callables(_, ngettext, newstyle=True)  # type: ignore
 _templates.policies["ext.i18n.trimmed"] = True
 _templates.filters.update(duration=duration, day=day_name, sentence=sentence, number=format_number)
 _templates.filters.update(distance=distance, speed=speed)
-_templates.globals.update(N_=N_, wording=alert_wording, alert_facts=AlertFacts.of, ais_line=ais_line)
+_templates.globals.update(
+    N_=N_, wording=alert_wording, alert_facts=AlertFacts.of, ais_line=ais_line
+)
 _templates.globals.update(shore_problem=shore_problem, station_problem=station_problem)
 _templates.globals["static_hash"] = hashlib.sha256(  # so that browsers reload after an upgrade
     b"".join(path.read_bytes() for path in sorted(STATIC.iterdir()))
