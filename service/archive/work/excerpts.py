@@ -100,7 +100,8 @@ class ClipFolder:
                 for piece in run.files:
                     first = piece.offset + max(0, start - piece.first_frame)
                     last = piece.offset + min(piece.frames, stop - piece.first_frame)
-                    for block in piece.file.blocks(self._channel, first, last, self._on_error):
+                    unscaled = piece.file._replace(full_scale=None)
+                    for block in unscaled.blocks(self._channel, first, last, self._on_error):
                         sound.write(np.nan_to_num(block))
         except soundfile.SoundFileError as error:
             path = self._results.folder / name

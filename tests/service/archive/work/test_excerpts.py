@@ -34,6 +34,14 @@ def test_a_clip_crosses_files_unchanged_and_a_hole_divides_it(tmp_path, rate, su
         assert clip_rate == rate and np.array_equal(samples, whole[start_s * rate : end_s * rate])
 
 
+def test_a_clip_of_floats_in_counts_holds_counts(tmp_path):
+    counts = np.random.default_rng(0).normal(0, 3000, 2 * RATE).astype(np.float32)
+    soundfile.write(tmp_path / named(0), counts, RATE, "FLOAT")
+    (excerpt,) = excerpts(open_catalogue(tmp_path).recordings[0].files, 0, RATE)
+    ClipFolder(tmp_path / "clips", 1, pytest.fail).write("a.wav", excerpt)
+    assert np.array_equal(soundfile.read(tmp_path / "clips/a.wav")[0], counts[:RATE])
+
+
 def test_clips_may_not_lie_among_the_recordings(tmp_path):
     with pytest.raises(UsageError, match="would be read as recordings"):
         check_outside_inputs(tmp_path / "clips", [tmp_path])
