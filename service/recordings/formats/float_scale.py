@@ -1,7 +1,12 @@
 """Choose a full scale for float files, which may hold counts or pascals and not shares of 1."""
 
-import numpy as np
+from collections.abc import Iterator
+from contextlib import suppress
 
+import numpy as np
+import soundfile
+
+from ...audio.resampler import Samples
 from .audio_file import AudioFile
 
 _PROBE_FRAMES, _PROBE_EVERY_S, _MIN_PROBES = 2048, 5, 32
@@ -14,21 +19,28 @@ _COUNT_SCALES = (2.0**15, 2.0**23, 2.0**31, _INVALID)
 
 def measure_full_scale(file: AudioFile, channel: int) -> float:
     """From short probes at fixed places, so that it is the same however the file is read later."""
-    step = max(_PROBE_FRAMES, min(_PROBE_EVERY_S * file.rate, file.frames // _MIN_PROBES))
-    starts, peaks, is_whole = range(0, file.frames, step), [], True
-    for start in starts:
-        stop = min(start + _PROBE_FRAMES, file.frames)
-        # Damage is reported when the audio is analysed.
-        sizes = np.abs(np.concatenate(list(file.blocks(channel, start, stop, lambda _: None))))
-        if sizes.max() < _INVALID and np.mean(sizes > _OVER) > _OVER_SHARE:
-            peaks.append(float(sizes.max()))
-            is_whole = is_whole and not np.any(sizes % 1)
-    if len(peaks) < (needed := min(_OVER_PROBES, len(starts))):
+    count, peaks, is_whole = 0, [], True
+    for sizes in _probes(file, channel):
+        count, peak = count + 1, float(sizes.max(initial=0))
+        if _OVER < peak < _INVALID and np.mean(sizes > _OVER) > _OVER_SHARE:
+            peaks.append(peak)
+            is_whole = is_whole and np.array_equal(sizes, np.rint(sizes))
+    if not peaks or len(peaks) < (needed := min(_OVER_PROBES, count)):
         return 1.0
     peak = sorted(peaks)[-needed]
     if peak <= _UNITS_SCALE / 2 and not is_whole:
         return _UNITS_SCALE
     return next(scale for scale in _COUNT_SCALES if peak <= scale)
+
+
+def _probes(file: AudioFile, channel: int) -> Iterator[Samples]:
+    """The samples' absolute values. Damage is reported when the audio is analysed."""
+    step = max(_PROBE_FRAMES, min(_PROBE_EVERY_S * file.rate, file.frames // _MIN_PROBES))
+    for part in file.parts or (file,):
+        with suppress(OSError, soundfile.SoundFileError), part.open() as sound:
+            for start in range(0, part.frames, step):
+                sound.seek(start)
+                yield np.abs(sound.read(_PROBE_FRAMES, "float32", always_2d=True)[:, channel - 1])
 
 
 def share_full_scale(files: list[AudioFile]) -> list[AudioFile]:

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from hydroseg.service.recordings.formats.audio_file import AudioFile, probe
+from hydroseg.service.recordings.formats.float_scale import measure_full_scale
 from support.recorders import HZ, after, catalogue
 
 SEA = np.random.default_rng(0).normal(0, 0.03, 120 * HZ)
@@ -54,3 +56,10 @@ def test_a_quiet_file_in_pascals_gets_its_recordings_scale(tmp_path):
 
 def test_an_ordinary_file_beside_one_in_counts_keeps_its_level(tmp_path):
     assert gains(tmp_path, SEA, SEA * 2**15, SEA * 500) == [1, 2**-15, 2**-15]
+
+
+def test_a_file_is_opened_once_for_all_its_probes(tmp_path, monkeypatch):
+    soundfile.write(tmp_path / "a.wav", SEA, HZ, "FLOAT")
+    file, opened, real_open = probe(tmp_path / "a.wav"), [], AudioFile.open
+    monkeypatch.setattr(AudioFile, "open", lambda *args: opened.append(1) or real_open(*args))
+    assert measure_full_scale(file, 1) == 1 and len(opened) == 1
