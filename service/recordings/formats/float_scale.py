@@ -10,8 +10,8 @@ from ...audio.resampler import Samples
 from .audio_file import AudioFile
 
 _PROBE_FRAMES, _PROBE_EVERY_S, _MIN_PROBES = 2048, 5, 32
-# Overs and wild samples are too few or too brief to pass all three of these.
-_OVER, _OVER_SHARE, _OVER_PROBES = 1.25, 0.01, 3
+_LOUD, _LOUD_SHARE, _OVER_PROBES = 0.99, 0.01, 3  # wild samples are fewer, and a knock is briefer
+_OVER, _OVER_SHARE = 1.25, 0.05  # of the loud samples. Clipped ones stay near 1, even if resampled
 _INVALID = 1e12
 _UNITS_SCALE = 1000.0  # in pascals, 180 dB re 1 µPa
 _COUNT_SCALES = (2.0**15, 2.0**23, 2.0**31, _INVALID)
@@ -22,7 +22,7 @@ def measure_full_scale(file: AudioFile, channel: int) -> float:
     count, peaks, is_whole = 0, [], True
     for sizes in _probes(file, channel):
         count, peak = count + 1, float(sizes.max(initial=0))
-        if _OVER < peak < _INVALID and np.mean(sizes > _OVER) > _OVER_SHARE:
+        if _OVER < peak < _INVALID and _is_unclipped(sizes):
             peaks.append(peak)
             is_whole = is_whole and np.array_equal(sizes, np.rint(sizes))
     if not peaks or len(peaks) < (needed := min(_OVER_PROBES, count)):
@@ -41,6 +41,15 @@ def _probes(file: AudioFile, channel: int) -> Iterator[Samples]:
             for start in range(0, part.frames, step):
                 sound.seek(start)
                 yield np.abs(sound.read(_PROBE_FRAMES, "float32", always_2d=True)[:, channel - 1])
+
+
+def _is_unclipped(sizes: Samples) -> bool:
+    """Whether it would be taken for clipping, although it goes well over 1.
+
+    The more samples of unclipped sound are loud, the further over 1 they go.
+    """
+    share = len(loud := sizes[sizes >= _LOUD]) / len(sizes)
+    return bool(share > _LOUD_SHARE and np.mean(loud > _OVER) > _OVER_SHARE + share / 2)
 
 
 def share_full_scale(files: list[AudioFile]) -> list[AudioFile]:

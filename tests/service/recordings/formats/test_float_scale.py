@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 from hydroseg.service.recordings.formats.audio_file import AudioFile, probe
 from hydroseg.service.recordings.formats.float_scale import measure_full_scale
@@ -26,6 +27,7 @@ def gains(folder, *sounds):
         (SEA * 2**23, 2**23),
         (SEA * 2**31, 2**31),
         (SEA * 100, 1000),
+        (SEA * 14, 1000),  # just loud enough to look clipped
         (np.r_[SEA[: 100 * HZ], SEA[100 * HZ :] * 50], 1000),  # only a boat is over 1 Pa
     ],
 )
@@ -48,6 +50,12 @@ def test_overs_wild_samples_and_real_clipping_change_no_level(tmp_path, caplog, 
     sound = SEA.copy()
     sound[where] = value
     assert gains(tmp_path, sound) == [1] and not caplog.text
+
+
+@pytest.mark.parametrize("gain", [20, 40])
+def test_clipping_that_was_resampled_is_still_clipping(tmp_path, gain):
+    sound = soxr.resample(np.clip(soxr.resample(SEA, 1, 2) * gain, -1, 1), 4, 3)
+    assert sound.max() > 1.25 and gains(tmp_path, sound) == [1]
 
 
 def test_a_quiet_file_in_pascals_gets_its_recordings_scale(tmp_path):
