@@ -36,6 +36,8 @@ def part_starts(file: BinaryIO, size: int) -> Iterator[int]:
         # Streams that play together have their first pages side by side.
         pages = pairwise(_search(file, first, _OGG_FIRST_PAGE))
         yield from (page for last, page in pages if page - last > _OGG_FIRST_PAGE_BYTES)
+    elif head.startswith(b"caff"):
+        yield from _caf_starts(file, first, size)
     elif first or head.startswith(b"\xff"):
         yield from mp3_starts(file, first, size)
 
@@ -73,6 +75,20 @@ def _container_starts(file: BinaryIO, start: int, size: int) -> Iterator[int]:
             if not (start := next(_search(file, start + 12, same_kind), 0)):
                 return
         yield start
+
+
+def _caf_starts(file: BinaryIO, start: int, size: int) -> Iterator[int]:
+    """Only its chunks state their sizes. Some writers pad the last to an even one."""
+    position = start + 8
+    while position < size:
+        file.seek(position)
+        if (padding := (head := file.read(12)).find(b"caff", 0, 5)) >= 0:
+            yield position + padding
+            position += padding + 8
+        elif head[:4].isalpha():
+            position += 12 + int.from_bytes(head[4:], "big")
+        else:
+            return
 
 
 def _is_one_flac(file: BinaryIO, start: int, size: int, head: bytes) -> bool:

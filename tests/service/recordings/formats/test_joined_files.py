@@ -33,7 +33,8 @@ def read(file, start=0):
 
 @pytest.mark.parametrize("lengths", [(3, 3), (1, 5, 2), (5, 1)])
 @pytest.mark.parametrize(
-    "kind", ["WAV", "WAV PCM_24", "RF64", "W64", "AIFF", "FLAC", "OGG VORBIS", "OGG OPUS", "MP3"]
+    "kind",
+    ["WAV", "WAV PCM_24", "RF64", "W64", "AIFF", "CAF", "FLAC", "OGG VORBIS", "OGG OPUS", "MP3"],
 )
 def test_joined_files_are_read_whole_and_from_any_point(tmp_path, kind, lengths):
     contents = [encoded(seconds, *kind.split()) for seconds in lengths]
