@@ -264,7 +264,7 @@ def _measure_compressed(file: AudioFile, kind: str, log: str) -> AudioFile:
     if file.frames >= _NO_LENGTH:
         return file._replace(frames=_count_frames(file), warning="does not state its length")
     try:
-        with file.open(max(0, file.frames - 1)) as sound:
+        with file.open(max(0, file.frames - 1)) as sound, _silence_stderr(file.location):
             if len(sound.read(1)):
                 is_cut_short = "lacks an end-of-stream" in log
                 return file._replace(warning=_CUT_SHORT if is_cut_short else None)
