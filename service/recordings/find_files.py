@@ -15,9 +15,8 @@ _ADVICE = {
     ".wac .w4v": "convert it to WAV with Kaleidoscope",
     ".dsg .dtg .x3a .mseed": "convert it to WAV with the recorder's own software",
     ".raw .pcm": "it has no header, so convert it to WAV with its rate and sample format",
-    ".m4a .aac .mp4 .3gp .amr .wma .webm .mka .mp2 .ac3 .wv .ape .tta .shn .alac .au .snd": (
-        "convert it, as with `ffmpeg -i FILE NAME.flac`"
-    ),
+    ".m4a .m4b .aac .mp4 .mov .ts .3gp .amr .wma .webm .mka .mkv .mp2 .ac3 .spx .wv .ape .tta .shn "
+    ".alac .au .snd .sph .voc": "convert it, as with `ffmpeg -i FILE NAME.flac`",
 }
 _UNREAD = {ending: advice for endings, advice in _ADVICE.items() for ending in endings.split()}
 _UNREAD = {
@@ -26,7 +25,7 @@ _UNREAD = {
     for packed in (".gz", ".bz2", ".xz", ".zst", ".zip", ".7z")
 } | _UNREAD
 _UNREAD_ENDINGS = tuple(_UNREAD)
-_TRIED_IF_NAMED = ("", ".au", ".snd", ".mp2")  # libsndfile reads most of these
+_TRIED_IF_NAMED = ("", ".au", ".snd", ".mp2", ".sph", ".voc")  # libsndfile reads most of these
 _EXTENSIONS = re.compile(f"(?:{'|'.join(map(re.escape, [*_UNREAD, *SUFFIXES]))})+$", re.IGNORECASE)
 _SOUNDTRAP = re.compile(r"\d+\.\d{12,14}$")
 
