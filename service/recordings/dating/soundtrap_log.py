@@ -1,5 +1,6 @@
 """The .log.xml that is unpacked beside a SoundTrap's sound file: its UTC time, and its gaps."""
 
+import math
 import os
 import re
 from collections import defaultdict
@@ -89,13 +90,14 @@ def _pieces(
         elif zeros := _ZEROS.match(text):
             gaps[frame] -= int(zeros[1]) / rate
             filled_s += int(zeros[1]) / rate
-    missing_s = listed_s = sum(gaps.values())
+    listed_s = sum(gaps.values())
     if listed_s > _MAX_LOST_S:
         raise ValueError("its sampling gaps add up to over a month")
+    total_s = _seconds(facts, "CumulativeSamplingGap")
+    missing_s = listed_s if total_s is None else total_s - filled_s
     # The file's length shows whether the gaps were filled, even if the log does not say so.
     if (period_s := _seconds(facts, "SamplingTimePeriod")) is not None:
-        total_s = _seconds(facts, "CumulativeSamplingGap")
-        missing_s = min(period_s - file.duration_s, listed_s if total_s is None else total_s)
+        missing_s = min(period_s - file.duration_s, math.inf if total_s is None else total_s)
         if missing_s < listed_s / 2:
             gaps, listed_s = {}, 0.0
     if filled_s:

@@ -38,6 +38,8 @@ def test_the_log_dates_a_file_in_any_zone_with_no_warning(tmp_path, caplog, ahea
         ([GAP, 'Info="added 5000 zeros"', *totals(20, 5)], [[0]], "filled with zeros"),
         ([GAP, *totals(20, 5)], [[0]], ""),
         (totals(25, 5), [[0]], "up to 5.0 s early"),
+        (totals(25, 5)[:1], [[0]], "up to 5.0 s early"),
+        (totals(25, 5)[1:], [[0]], "up to 5.0 s early"),
         (
             [GAP.replace("5000000", "60000").replace("8000", n) for n in "12"],
             [[0], [0.122]],
