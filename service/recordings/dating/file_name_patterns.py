@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
-from .name_zones import ENDS, ZONE, read_zone, warn_if_doubtful
+from .name_zones import ABBREVIATION, ENDS, ZONE, read_zone, warn_if_doubtful
 
 TIME, NUMBER = "\0", "/"  # stand for those parts in a template, since no name can hold them
 
@@ -27,6 +27,12 @@ _PATTERNS = [
         r"(\d\d)(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)",
     )
 ]
+_ZONE_BETWEEN = re.compile(
+    rf"(?<!\d)(?P<date>{_YEAR}(?:\d{{4}}|[._-]\d\d[._-]\d\d))"
+    rf"(?P<zone>{ZONE}|[_ .-]?(?:{ABBREVIATION}))[T_ .-]{{0,2}}"
+    r"(?P<clock>(?:\d{6}|\d\d[.:_-]\d\d[.:_-]\d\d)(?:[.,]\d+)?)(?!\d)",
+    re.ASCII,
+)
 _DASH_NUMBER = re.compile(rf"-(?:\d\d|\d{{4}}){ENDS}")
 _MINUS_ONE = re.compile(rf"-01{ENDS}")
 _POSITION = re.compile(
@@ -64,7 +70,8 @@ def find_times(
     """The times in a name, and the name with TIME in their place. Raises ValueError."""
     pattern = next((pattern for pattern in _PATTERNS if pattern.search(stem)), None)
     if pattern is None:
-        return [], stem
+        moved = _ZONE_BETWEEN.sub(_with_zone_last, stem)
+        return find_times(moved, dash_is_zone, warn) if moved != stem else ([], stem)
     if pattern is _PATTERNS[-1] and not stem.lower().endswith(".x"):
         warn("a name's six-digit date is read as YYMMDD: if it is not, give --time-format")
     times = []
@@ -92,6 +99,11 @@ def find_times(
     with suppress(ValueError):  # a later number that only looks like a time stays as it is
         tail = pattern.sub(substitute, tail)
     return times, head + tail
+
+
+def _with_zone_last(match: re.Match[str]) -> str:
+    clock = re.sub(r"^(..)\D(..)\D", r"\1\2", match["clock"])
+    return f"{re.sub('[._-]', '', match['date'])}_{clock}{match['zone']}"
 
 
 def is_numbered(stem: str) -> bool:

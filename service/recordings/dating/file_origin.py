@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...errors import UsageError
 from .file_name_patterns import NUMBER, TIME, Position, find_times, leading_zone, split_rest
 from .metadata_times import StatedTime, comment_time
-from .name_zones import zone_elsewhere
+from .name_zones import possible_zone, zone_elsewhere
 from .soundtrap_log import SOUNDTRAP_LOG
 
 _AS_UTC = "times in {} are taken as UTC: if they are local, give --timezone"
@@ -102,6 +102,8 @@ def find_origin(
         errors.append(error)
     if times and not any(time.tzinfo for time in times):
         zone, rest = zone_elsewhere(rest, warn)
+        if zone is None:
+            zone, rest = possible_zone(rest, options.zone is not None, warn)
         times = [time.replace(tzinfo=zone) for time in times]
     try:
         if commented := comment_time(comment):

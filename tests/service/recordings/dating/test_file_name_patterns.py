@@ -67,6 +67,20 @@ LIMA = parse_zone("America/Lima")
         ("20230304_120000_UTC_-3.5_-38.2.wav", 0),
         ("2023_03_04_12_00_00_250000Z.wav", 0.25),
         ("20230304_120000.25_UTC.wav", 0.25),
+        ("20230304Z120000.wav", 0),
+        ("a_20230304_UTC_120000_ch1.wav", 0),
+        ("2023-03-04_UTC-12-00-00.5.wav", 0.5),
+        ("20230304_UTC-3_090000.wav", 0),
+        ("2023-03-04+10:00T22:00:00.wav", 0),
+        ("2023.03.04 (-0300) 09.00.00.wav", 0),
+        ("a_Z20230304_120000.wav", 0),
+        ("20230304_090000=-03.wav", 0),
+        ("20230304_120000#Z.wav", 0),
+        ("20230304_090000\u20130300.wav", 0),
+        ("20230304_090000_tz-0300.wav", 0),
+        ("TZ=+10_20230304_220000.wav", 0),
+        ("20230304_120000_UTC0.wav", 0),
+        ("20230304UTC000100.wav", -43_140),
         # These state no zone, so Lima's holds.
         ("PAM_20230304_070000_075.wav", 0.075),
         ("a_20230304_070000.075.wav", 0.075),
@@ -92,6 +106,7 @@ LIMA = parse_zone("America/Lima")
         ("20230304_070000_+1030-06130.wav", 0),
         ("site_Z_20230304_070000.wav", 0),
         ("20230304_070000_Z1.wav", 0),
+        ("NZ20230304_070000.wav", 0),
         ("outcrop_20230304_070000.wav", 0),
     ],
 )
@@ -269,3 +284,25 @@ def test_a_zone_before_the_time_may_change_within_a_recording(tmp_path):
     for name in ("a_UTC-5_20230304_070000.wav", "a_UTC-4_20230304_080020.wav"):
         wav(tmp_path / name)
     assert start_times(tmp_path) == [[[0, 20]]]
+
+
+@pytest.mark.parametrize(
+    ("name", "zone", "words"),
+    [
+        ("a_2023_03_04_05_00_00_PDT.wav", None, "PDT in a name is read as UTC-07:00"),
+        ("20230304_223000_ch1(ACDT).wav", None, "ACDT in a name is read as UTC+10:30"),
+        ("20230304_CET_130000.wav", None, "CET in a name is read as UTC+01:00"),
+        ("20230304_120000_CST.wav", None, "CST in a name is not read"),
+        ("JST_20230304_120000.wav", None, "JST in a name is not read"),
+        ("20230304_070000_JST.wav", LIMA, "--timezone is used"),
+        ("20230304_070000_UTC5.wav", LIMA, "UTC5 in a name is not read"),
+        ("20230304T070000m0500.wav", LIMA, "m0500 in a name is not read"),
+        ("20230304_070000_ch1_-05.wav", LIMA, "-05 in a name is not read"),
+        ("20230304_070000+2.wav", LIMA, "+2 in a name is not read"),
+        ("site_Z_20230304_070000.wav", LIMA, "Z in a name is not read"),
+    ],
+)
+def test_what_may_be_a_zone_is_always_reported_and_read_only_if_it_is_clear(name, zone, words):
+    warnings = []
+    assert find_origin(name, "", TimeOptions(zone), warnings.append).start == NOON
+    assert words in warnings[0]
