@@ -90,7 +90,7 @@ class SpanStep(Step):
             write_events,
             joined,
             FileList(recording.files[first : last + 1]),
-            stream_id(recording.files[0], state.options),
+            stream_id(recording.files[0].file.location, state.options),
             state.options,
             state.destination
             if isinstance(state.destination, ResultsFolder)

@@ -199,7 +199,7 @@ class FindingMessages:
         return self._builder.message(finding.event, finding.seq)
 
 
-def stream_id(first: PositionedFile, options: AnalysisOptions) -> str:
+def stream_id(location: str, options: AnalysisOptions) -> str:
     """The id of the recording that begins with a file."""
-    path = os.fsencode(Path(options.base, first.file.location))
+    path = os.fsencode(Path(options.base, location))
     return hashlib.sha256(b"%d:%b" % (options.config.channel, path)).hexdigest()[:16]

@@ -104,15 +104,28 @@ def _was_removed(source: str, root: str) -> bool:
 def _unlisted_results(
     recordings: list[Recording], options: AnalysisOptions, results: ResultsFolder
 ) -> Iterator[str]:
-    """With no list, a result is known by the id of one of this run's streams inside it."""
-    streams = {stream_id(each.files[0], options).encode() for each in recordings}
-    for path in results.folder.rglob(f"*{results.suffix}"):
+    """With no list, a result is known by its stream, which begins with a file of this folder."""
+    sources = {}
+    for path in sorted(results.folder.rglob(f"*{results.suffix}")):
         name = str(path.relative_to(results.folder))
         source = Path(results.root, name.removesuffix(results.suffix))
         if source.suffix.lower() in SUFFIXES and not os.path.lexists(source):
-            words = re.findall(rb"\w+", results.read(name, _MAX_BYTES) or b"")
-            if not streams.isdisjoint(words):
-                yield name
+            sources[name] = str(source)
+    firsts = [*(each.files[0].file.location for each in recordings), *sources.values()]
+    streams, unknown = {stream_id(first, options).encode() for first in firsts}, []
+    for name in sources:
+        if streams.isdisjoint(re.findall(rb"\w+", results.read(name, _MAX_BYTES) or b"")):
+            unknown.append(name)
+        else:
+            yield name
+    if unknown:
+        _log.warning(
+            "%d result(s) have no sound file in %s, such as %s: they may be another folder's, "
+            "so they are kept",
+            len(unknown),
+            results.root,
+            unknown[0],
+        )
 
 
 def _move_aside(name: str, results: ResultsFolder) -> bool:

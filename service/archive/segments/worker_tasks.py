@@ -96,7 +96,9 @@ def analyse_and_write(
         analysis = SpanAnalysis(audio := SpanAudio(span, options.reading, reader), options)
         unjudged_s.update(analysis.unjudged_s)
         findings = [Finding(*numbered) for numbered in enumerate(analysis.events, 1)]
-        results = FindingRows(findings, span.files, stream_id(span.files[0], options), options)
+        results = FindingRows(
+            findings, span.files, stream_id(span.files[0].file.location, options), options
+        )
         passages += (found := _passages(findings, span.files))
         if not isinstance(destination, ResultsFolder):
             rows += results.rows(destination)

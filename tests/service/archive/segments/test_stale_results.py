@@ -27,16 +27,20 @@ def test_a_removed_files_result_is_set_aside_and_comes_back_with_it(
 
 
 @pytest.mark.parametrize("listed", [None, "[", '{"format": 1, "recordings": [[1, 2, [3]]]}'])
-def test_with_no_list_a_result_is_known_by_its_stream(segment, folder, tmp_path, listed):
+@pytest.mark.parametrize("second", [0, 20])
+def test_with_no_list_a_result_is_known_by_its_stream(
+    segment, folder, tmp_path, caplog, listed, second
+):
     segment(folder, out=(out := tmp_path / "out"))
     (path,) = out.glob(".hydroseg/*.list")
     path.write_text(listed) if listed else path.unlink()
-    (folder / named(20)).unlink()
+    (folder / named(second)).unlink()
     (out / "mine.wav.jsonl").write_text("mine")
     assert {*segment(folder, out=out)} == {
         "mine.wav.jsonl",
-        *(f"{named(s)}.jsonl" for s in (0, 40)),
+        *(f"{named(s)}.jsonl" for s in (0, 20, 40) if s != second),
     }
+    assert "such as mine.wav.jsonl" in caplog.text
 
 
 def test_other_inputs_results_and_other_peoples_files_stay(segment, folder, tmp_path):
