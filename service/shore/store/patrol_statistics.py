@@ -91,7 +91,9 @@ def count(
     day_of = np.repeat(np.arange(days), np.diff(edges))
     hour_of = np.concatenate([_hours(first, stop, local) for first, stop in pairwise(edges)])
     hour_of += 24 * ((dates[0].weekday() + day_of) % 7)
-    values = list(_by_slot(db, station, edges[0], edges[-1]))
+    listened_ms, confirmed, rejected, unjudged, stayed = _by_slot(db, station, edges[0], edges[-1])
+    # Alerts that were judged a boat outlive the other counts, and must leave the statistics too.
+    values = listened_ms, confirmed, rejected, unjudged, np.minimum(stayed, confirmed + unjudged)
 
     def tallies(bin_of: NDArray[np.int64], bins: int) -> list[BoatCounts]:
         sums = (np.bincount(bin_of, each, bins).astype(int).tolist() for each in values)

@@ -1,4 +1,5 @@
 import base64
+import csv
 import hashlib
 import io
 import json
@@ -114,6 +115,20 @@ def test_a_boat_keeps_all_its_evidence_past_retention_until_the_verdict_is_taken
     shore.judge("a", None)
     prune(shore)
     assert shore.get("/alerts/a/evidence.zip").status_code == 404
+
+
+def test_a_boat_that_is_kept_past_retention_is_in_no_count_of_the_patrol_page(start_shore):
+    shore = start_shore()
+    shore.save(end_of(alert(alert_id="a")).model_copy(update={"behaviour": "stayed"}))
+    shore.judge("a", "boat")
+
+    def counts():
+        days = list(csv.DictReader(io.StringIO(shore.get("/export/days.csv").text)))
+        return [sum(int(day[column]) for day in days) for column in ("confirmed", "stayed")]
+
+    assert counts() == [1, 1]
+    prune(shore)
+    assert counts() == [0, 0]
 
 
 def test_the_report_tells_each_state_of_the_clip_and_of_ais_apart(start_shore):
