@@ -40,7 +40,7 @@ class PassageMonitor:
                 station = by_id.get(passage.station)
                 if passage.end_at is not None or now - passage.kept_at > _LONGEST_WATCH_S:
                     finished.append(passage.id)
-                    if station and self._has_just_left(station, passage, now):
+                    if station and self._has_just_left(db, station, passage, now):
                         news.append(_notification(station, passage, None, now))
                 elif station and not watched[passage.id] and self._is_wanted(station, passage, now):
                     heard_s = _heard_s(db, station, passage)
@@ -65,8 +65,10 @@ class PassageMonitor:
             and station.boat_now(station.state(now, self._silent_after_s)) is not None
         )
 
-    def _has_just_left(self, station: Station, passage: StoredAlert, now: float) -> bool:
-        """After any end but `quiet` the boat may still be there."""
+    def _has_just_left(
+        self, db: Connection, station: Station, passage: StoredAlert, now: float
+    ) -> bool:
+        """After any end but `quiet`, or with a newer alert, a boat may still be there."""
         end = passage.message
         decided_at = passage.start_at + end.raised_s - end.start_s
         is_recent = station.is_replay or now - decided_at < _NEWS_S
@@ -75,6 +77,7 @@ class PassageMonitor:
             and end.ended_by == "quiet"
             and (end.late_s or 0) < STALE_S
             and is_recent
+            and not _has_newer(db, passage, end.raised_s - end.start_s + _NEWS_S)
             and self._is_wanted(station, passage, now)
         )
 
@@ -89,9 +92,13 @@ def _heard_s(db: Connection, station: Station, passage: StoredAlert) -> float:
     else:
         heard_s = 0.0 if station.is_replay else (station.status_at or 0) - passage.start_at
     # In a backlog, the open alert may be a later one than this, whose end is still to come.
+    return 0.0 if _has_newer(db, passage, heard_s) else min(heard_s, _LONGEST_WATCH_S)
+
+
+def _has_newer(db: Connection, passage: StoredAlert, within_s: float) -> bool:
     query = "SELECT id FROM alerts WHERE station = ? AND start_at > ? AND start_at < ? LIMIT 1"
-    later = db.execute(query, (station.id, passage.start_at, passage.start_at + heard_s))
-    return 0.0 if later.fetchall() else min(heard_s, _LONGEST_WATCH_S)
+    span = passage.start_at, passage.start_at + within_s
+    return bool(db.execute(query, (passage.station, *span)).fetchall())
 
 
 def _notification(

@@ -88,6 +88,16 @@ def test_a_passage_that_was_cut_short_is_not_a_boat_that_left(store):
     assert check(store, 60) == []
 
 
+@pytest.mark.parametrize("is_queued", [True, False])
+def test_a_departure_never_follows_the_next_boat(store, is_queued):
+    store.save(end_of(begin(store), 200), now=NOW + 200)
+    beat(store, 200, is_open=False)
+    if is_queued:
+        assert len(check(store, 200)) == 1
+    store.save(alert(at=NOW + 201, start_s=301, raised_s=305), now=NOW + 205)
+    assert check(store, 205) == []
+
+
 def test_of_a_backlog_only_the_boat_that_is_still_there_is_notified_after_the_summary(store):
     starts = [
         alert(at=NOW + at, start_s=100 + at, raised_s=110 + at) for at in range(0, 9000, 1000)
