@@ -111,7 +111,7 @@ def _notification(
         station_id=station.id,
         station=station.name,
         replay=station.is_replay,
-        happened_at=passage.end_at or now,
+        happened_at=passage.end_at or passage.start_at + (heard_s or 0),
         known_at=now,
         headline=N_("The boat has left %(station)s")
         if has_left

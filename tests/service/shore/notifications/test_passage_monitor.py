@@ -109,6 +109,12 @@ def test_of_a_backlog_only_the_boat_that_is_still_there_is_notified_after_the_su
     assert [each.path for each in check(store, 9020)] == [f"/alerts/{starts[-1].alert_id}"]
 
 
+def test_a_stay_has_the_time_of_the_heartbeat_that_showed_it(store):
+    begin(store)
+    beat(store, 600)
+    assert check(store, 610)[0].happened_at == pytest.approx(NOW + 600, abs=0.01)
+
+
 def test_by_default_no_departure_is_notified_and_zero_turns_stays_off(tmp_path):
     with closing(StoreHarness(tmp_path, [PHONE], paging={"stayed_after_s": 0})) as store:
         start = begin(store)
