@@ -19,6 +19,7 @@ from .api import describe_alert
 from .evidence import Evidence
 from .media_routes import spectrogram
 from .rendering import render
+from .team import describe_history
 from .vessel_routes import describe_vessels
 from .web_context import AlertArg, ContextArg
 
@@ -47,7 +48,7 @@ def evidence_zip(request: Request, ctx: ContextArg, passage: AlertArg) -> Respon
         "manifest.json": _manifest(evidence, now, request.state.user.name),
         "station.json": station,
         "ais.json": _describe_ais(evidence),
-        "history.json": _describe_history(evidence),
+        "history.json": describe_history(passage)["history"],
     }
     for name, document in documents.items():
         files[name] = f"{json.dumps(document, indent=2, ensure_ascii=False)}\n".encode()
@@ -74,7 +75,7 @@ def _manifest(evidence: Evidence, now: float, author: str) -> Json:
         "format": "hydroseg evidence",
         "format_version": FORMAT,
         "made_time": utc_text(now),
-        "made_by": author,
+        "made_by": author or None,
         "shore_version": version(),
         "alert": {name: value for name, value in alert.items() if name not in _LINKS},
         "clip": {
@@ -114,13 +115,6 @@ def _describe_ais(evidence: Evidence) -> Json:
         ]
     state = "not_available" if vessels is None else "vessels" if vessels else "none_transmitting"
     return {"state": state, "earshot_m": picture and picture.earshot_m, "vessels": vessels}
-
-
-def _describe_history(evidence: Evidence) -> list[Json]:
-    return [
-        {"time": utc_text(made_at), "author": author, "action": action, "value": value}
-        for made_at, author, action, value in evidence.passage.history.entries
-    ]
 
 
 def _pack(files: Mapping[str, bytes]) -> bytes:

@@ -151,6 +151,18 @@ def test_the_report_tells_each_state_of_the_clip_and_of_ais_apart(start_shore):
     assert says("do NOT agree")[0] == says("be read as audio")[0] == "differ"
 
 
+def test_the_report_names_the_notes_author_and_an_unknown_author_is_null(start_shore):
+    save_passage(shore := start_shore())
+    shore.save(status(time=utc(MAY_2 - 0.01)), now=MAY_2)
+    shore.judge("a", "boat", note="Nets.")
+    with shore.database.writing() as db:
+        db.execute("UPDATE alert_history SET author = 'Ana' WHERE action = 'note'")
+    texts = download(shore)[1]
+    assert [each["author"] for each in texts["history"]] == [None, "Ana"]
+    assert texts["manifest"]["made_by"] is None
+    assert "Note by Ana." in texts["report"] and "by 0.0 s" in texts["report"]
+
+
 def test_an_alert_of_the_last_release_gets_no_status_of_today(start_shore):
     save_passage(shore := start_shore())
     with shore.database.writing() as db:
@@ -250,6 +262,8 @@ def test_the_fullest_report_is_one_page(start_shore, browser, tmp_path, language
     shore.save(end_of(start).model_copy(update={"behaviour": "manoeuvred", "ended_by": "gap"}))
     for verdict in ("boat", "unsure") * 5:
         shore.judge("a", verdict, note="A long NOTE.\n" * 150)
+    with shore.database.writing() as db:
+        db.execute("UPDATE alert_history SET author = ?", (name[:40],))
     save_clip(shore, 1, "0" * 64)
     save_vessels(shore, 30)
     (path := tmp_path / "report.html").write_text(download(shore, "a", language)[1]["report"])
