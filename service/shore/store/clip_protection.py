@@ -20,9 +20,15 @@ def apply_verdict(db: Connection, before: alerts.StoredAlert, verdict: str | Non
 
 
 def request(db: Connection, passage: int) -> None:
-    """Queue the protection that the clip needs. Several alerts may share it."""
+    """Queue the protection that the clip needs. Several alerts may share it.
+
+    One that arrived with a wrong sum is still needed: the station may have the only good copy.
+    """
     query = """
         SELECT id, verdict, EXISTS (SELECT 1 FROM sounds WHERE alert = alerts.id AND kind = 'clip')
+        AND NOT EXISTS (
+            SELECT 1 FROM clip_sums WHERE alert = alerts.id AND station_sha256 != received_sha256
+        )
         FROM alerts
         WHERE (clip_name, station) = (SELECT clip_name, station FROM alerts WHERE id = ?)
     """

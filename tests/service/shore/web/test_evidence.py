@@ -189,6 +189,17 @@ def test_a_shared_clip_is_protected_while_any_of_its_alerts_is_a_boat(start_shor
             assert clip_protection.waiting(db) == [("reef", CLIP, protection)]
 
 
+@pytest.mark.parametrize(("is_whole", "protection"), [(True, "fetched"), (False, "needed")])
+def test_a_clip_that_arrived_damaged_is_still_needed_at_the_station(
+    start_shore, is_whole, protection
+):
+    save_passage(shore := start_shore())
+    shore.judge("a", "boat")
+    save_clip(shore, 1, hashlib.sha256(flac() if is_whole else b"").hexdigest())
+    with shore.database.reading() as db:
+        assert clip_protection.waiting(db) == [("reef", CLIP, protection)]
+
+
 def test_too_much_evidence_is_a_problem_of_the_shore(start_shore):
     save_passage(shore := start_shore())
     save_clip(shore)
