@@ -9,6 +9,15 @@ from . import alerts
 
 _MAX_ALERTS = 1000  # of each verdict, the newest
 _ROUNDING = 0.005  # of a score in a message
+# Reading whole alerts, with their history and vessels, would take longer than a page may.
+_SCORES = """
+SELECT json_extract(body, '$.score'), json_extract(body, '$.state'),
+    json_extract(body, '$.ended_by')
+FROM (
+    SELECT iif(json_valid(body), body, NULL) AS body FROM alerts
+    WHERE station = ? AND +verdict = ? ORDER BY start_at DESC, id DESC LIMIT ?
+)
+"""
 
 
 class SensitivityEffect(NamedTuple):
@@ -32,11 +41,11 @@ def preview(
     db: Connection, station: int, verdict: alerts.Verdict, sensitivity: float
 ) -> SensitivityEffect:
     counts: Counter[str] = Counter()
-    for passage in alerts.newest(db, alerts.AlertFilter([station], verdict), _MAX_ALERTS):
-        alert = passage.message
-        if alert.score is not None and alert.score >= needed_score(sensitivity) - _ROUNDING:
+    for score, state, ended_by in db.execute(_SCORES, (station, verdict, _MAX_ALERTS)):
+        has_score = isinstance(score, int | float)
+        if has_score and score >= needed_score(sensitivity) - _ROUNDING:
             counts["kept"] += 1
-        elif alert.score is None or alert.state == "start" or alert.ended_by == "interrupted":
+        elif not has_score or state == "start" or ended_by == "interrupted":
             counts["unknown"] += 1
         else:
             counts["lost"] += 1
