@@ -32,13 +32,15 @@ _COLUMNS = ("main process, CPU s", "workers, CPU s", "share", "main process, MB"
 
 # The peak that getrusage gives starts from the parent's, and the one in /proc does not.
 _MEASURED = """
-import atexit, json, os, re, sys
+import json, os, re, sys
 def report():
     peak_kb = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
     print(json.dumps([*os.times()[:4], int(peak_kb)]), file=sys.stderr)
-atexit.register(report)
 from hydroseg.service.cli import main
-main()
+try:
+    main()
+finally:
+    report()
 """
 
 

@@ -17,7 +17,7 @@ import psutil
 from .report import heading, row, target, timed
 
 # isort: split
-from hydroseg.service.shore.store import alerts, stations
+from hydroseg.service.shore.store import ais_tracks, alert_ais, alerts, stations
 from support.broker import Broker
 from support.network import Station
 from support.processes import Processes, free_endpoint
@@ -41,7 +41,8 @@ DAY_S = 86_400
 PAGES = (
     *("/", "/stations/1", "/alerts", "/alerts?verdict=none&station=1", "/alerts?verdict=unsure"),
     *("/alerts?like_rejected=true", "/patrol", "/patrol?days=364", "/messages", "/pulse"),
-    *("/api/stations", "/api/alerts", "/metrics"),
+    *("/api/stations", "/api/alerts", "/metrics", "/map", "/stations/1/sensitivity?value=0.7"),
+    *("/alerts/{alert}", "/alerts/{alert}/map", "/?lang=pt"),
 )
 
 
@@ -60,9 +61,29 @@ def past(names, rng):
             bands = [round(rng.gauss(-60, 5), 2) for _ in range(23)]
             messages.append(segment(at, length_s, name, rms_dbfs=bands[0], bands_dbfs=bands))
             if rng.random() < BOATS_A_DAY * length_s / DAY_S:
-                start = alert(name, at, fingerprint=fingerprint(rng))
-                messages += [start, end_of(start)]
+                facts = {"score": rng.random(), "excess_db": rng.uniform(3, 30)}
+                start = alert(name, at, fingerprint=fingerprint(rng), **facts)
+                behaviour = rng.choice(["passed", "stayed", "manoeuvred"])
+                messages += [start, end_of(start).model_copy(update={"behaviour": behaviour})]
         yield messages
+
+
+def add_vessels(db, passages, rng):
+    """Half an hour's tracks of 100 vessels, and three of them near each passage."""
+    now, tracks = time.time(), {}
+    for mmsi in range(710_000_000, 710_000_100):
+        north, east = rng.uniform(-24.5, -24), rng.uniform(-46.5, -46)
+        tracks[mmsi] = [
+            ais_tracks.VesselPosition(now - 30 * n, north + n / 1000, east, 7.0, 180.0)
+            for n in range(60)
+        ]
+    ais_tracks.save(db, ((mmsi, each) for mmsi in tracks for each in tracks[mmsi]), (), ())
+    near = {mmsi: tracks[mmsi][:3] for mmsi in list(tracks)[:3]}
+    fields = {"name": "A VESSEL", "distance_m": 900, "position_age_s": 0, "listed": False}
+    vessels = [alert_ais.NearbyVessel(mmsi=mmsi, position=near[mmsi][0], **fields) for mmsi in near]
+    tracked = alert_ais.TrackedPicture(alert_ais.AisPicture(earshot_m=5000, vessels=vessels), near)
+    for passage in passages:
+        alert_ais.save(db, passage.id, tracked, is_settled=True, has_end=True)
 
 
 def fill(folder, fleet, dialled):
@@ -82,6 +103,7 @@ def fill(folder, fleet, dialled):
             passages = list(alerts.iter_all(db, alerts.AlertFilter()))
             for passage in passages:
                 alerts.update(db, passage.id, verdict=rng.choice(["boat", "no_boat", None]))
+            add_vessels(db, passages, rng)
             assert len(stations.get_all(db)) == STATIONS
     megabytes = (folder / "shore.sqlite3").stat().st_size / 1e6
     print(f"- the store: {count:,} events, {len(passages):,} passages, {megabytes:.0f} MB\n")
@@ -89,10 +111,10 @@ def fill(folder, fleet, dialled):
 
 def measure_pages(client, process):
     heading("page", "median, ms", "slowest of 15, ms", "CPU, ms", "kB sent")
-    medians = []
+    medians, newest = [], client.json("/api/alerts")[0]["alert_id"]
     for path in PAGES:
         before_s = sum(process.cpu_times()[:2])
-        runs = [timed(client.get, path) for _ in range(15)]
+        runs = [timed(client.get, path.format(alert=newest)) for _ in range(15)]
         cpu_ms = 1000 * (sum(process.cpu_times()[:2]) - before_s) / len(runs)
         assert all(reply.ok for _, reply in runs), path
         times = [1000 * seconds for seconds, _ in runs]
@@ -146,11 +168,14 @@ def under_load(stack, hydroseg):
         )
         for number in range(STATIONS)
     ]
+    for number, station in enumerate(fleet):
+        station.status = {"latitude": -24 - number // 10 / 20, "longitude": -46 - number % 10 / 20}
     (folder / "ashore").mkdir()
     fill(folder / "ashore", fleet, fleet[::2])
     webhook, orders, rng = stack.enter_context(Webhook()), queue.SimpleQueue(), random.Random(1)
     endpoints = (station.endpoint for station in fleet[::2])
-    shore = process_shore(hydroseg, *endpoints, "--notify", webhook.url, accept=accept)
+    options = ("--notify", webhook.url, "--ais", "udp://127.0.0.1:0")
+    shore = process_shore(hydroseg, *endpoints, *options, accept=accept)
     pool = stack.enter_context(ThreadPoolExecutor())
     measuring = pool.submit(measure, shore, fleet, orders, webhook)
     for station in itertools.cycle(fleet):  # a journal serves one thread only

@@ -11,6 +11,7 @@ import typer
 
 from .. import version
 from ..errors import Failure, cause
+from ..system.safe_exit import safe_exit
 from . import (
     archive_commands,
     backup_commands,
@@ -75,6 +76,7 @@ def _top(
     """Hydrophone monitoring: cuts sound where its power changes, and alerts on boats."""
 
 
+@safe_exit()
 def main() -> None:
     # Our matrices are tiny, and idle BLAS threads would only cost memory and battery.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

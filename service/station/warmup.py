@@ -1,9 +1,6 @@
 """Load or compile the kernels before the service is ready, so that none stalls the worker later."""
 
-import atexit
 import logging
-import os
-import sys
 import threading
 from concurrent.futures import Future, wait
 
@@ -29,11 +26,10 @@ def warm_up(config: StationConfig, stop: StopFlag | None = None) -> None:
         except BaseException as error:
             done.set_exception(error)
 
-    # The compiler can't be interrupted, so it gets a thread that we can abandon.
+    # The compiler can't be interrupted, so it gets a thread that we can abandon. See safe_exit.
     threading.Thread(target=work, name="compiler", daemon=True).start()
     while not wait([done], 0.1).done:
         if stop is not None and stop.is_set:
-            atexit.register(_exit_while_compiling)
             return
     done.result()
 
@@ -41,9 +37,3 @@ def warm_up(config: StationConfig, stop: StopFlag | None = None) -> None:
 def _report_compiling() -> None:
     _log.info("compiling the kernels, once for each version: this takes minutes on a small board")
     notify(f"STATUS=compiling the kernels\nEXTEND_TIMEOUT_USEC={_LONGEST_COMPILATION_S * 10**6}")
-
-
-def _exit_while_compiling() -> None:
-    """Python's normal exit would free what the compiler is still using, and crash."""
-    sys.stdout.flush()
-    os._exit(0)

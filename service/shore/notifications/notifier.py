@@ -61,6 +61,7 @@ class Notifier:
         )
         if not any(channel.accepts(notification) for channel in self._channels):
             return "no_channel"
+        outbox.drop_departures(db, station.id)  # one that waits would be sent after this boat
         if now - known_at >= STALE_S:  # more late alerts may follow, for the same summary
             wait_s = self._settings.backlog_s
             self.enqueue(db, notification, now, "late", now + wait_s)

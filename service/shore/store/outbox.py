@@ -182,6 +182,11 @@ def drop_outages(db: Connection, station: int) -> None:
     db.execute("DELETE FROM outbox WHERE station = ? AND hold = 'outage'", (station,))
 
 
+def drop_departures(db: Connection, station: int) -> None:
+    kind = "iif(json_valid(body), json_extract(body, '$.kind'), NULL)"
+    db.execute(f"DELETE FROM outbox WHERE station = ? AND {kind} = 'left'", (station,))
+
+
 def drop_held(db: Connection, station: int, now: float) -> set[str]:
     """Delete a station's delayed notifications. Returns the ids of their alerts."""
     held = "hold IN ('late', 'cooldown', 'outage')"
