@@ -27,6 +27,7 @@ _OF_THE_SHORE = {
     "store_replaced": N_("the store was damaged and has been rebuilt"),
     "store_damaged": N_("the store is damaged"),
     "backup": N_("the daily backup failed"),
+    "clock": N_("the shore's clock may be wrong, so old data is kept longer"),
     "disk_low": N_("the shore's disk is nearly full"),
     "paging": N_("notifications can't be delivered"),
     "evidence": N_("the sounds that are kept as evidence take more room than was planned"),

@@ -65,7 +65,8 @@ def _convert(make: Callable[[bytes], bytes], database: ShoreDatabase, sound: int
         with _converting:
             return make(_read_sound(database, sound))
     except playback.UnreadableSound as error:
-        raise HTTPException(422, f"The station's file is not valid audio: {error}") from None
+        text = _("The station's file is not valid audio: %(cause)s") % {"cause": error}
+        raise HTTPException(422, text) from None
 
 
 def range_response(wanted: str, data: bytes, headers: dict[str, str], kind: str) -> Response:
