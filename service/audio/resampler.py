@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import soxr
@@ -14,6 +15,10 @@ _SILENT_CELLS = 9  # the whole cells in any silence of 0.1 s
 _DELAY = RATE // 5  # output waits until a silence that reaches back into it would be known
 
 Samples = NDArray[np.float32]
+
+
+class Converter(Protocol):
+    def resample_chunk(self, samples: Samples, last: bool, /) -> Samples: ...
 
 
 @dataclass
@@ -32,9 +37,12 @@ class Resampler:
     checked in cells of 10 ms, and its silences and NaNs are written back over the output.
     """
 
-    def __init__(self, rate: int) -> None:
+    def __init__(self, rate: int, converter: Converter | None = None) -> None:
+        """`converter` takes the place of soxr's."""
         self._rate = rate
-        self._stream = soxr.ResampleStream(rate, RATE, 1, "float32") if rate != RATE else None
+        self._stream = converter
+        if converter is None and rate != RATE:
+            self._stream = soxr.ResampleStream(rate, RATE, 1, "float32")
         self._cell = max(8, round(rate * _CELL_S))
         self._unchecked = self._delayed = np.empty(0, np.float32)
         self._runs: list[_FlatRun] = []
@@ -45,11 +53,13 @@ class Resampler:
         """Convert a block. After the `last`, all the output has the duration of all the input."""
         if self._stream is None:
             return samples
-        samples = np.concatenate([self._unchecked, samples])
+        if len(self._unchecked):
+            samples = np.concatenate([self._unchecked, samples])
         whole = len(samples) if last else len(samples) // self._cell * self._cell
-        samples, self._unchecked = samples[:whole], samples[whole:]
+        samples, self._unchecked = samples[:whole], samples[whole:].copy()
         if whole:
-            self._check(samples)
+            samples = self._check(samples)
+        self._input_count += whole
         # The converter starts and ends on zeros, where a DC offset would make a step.
         offset = self._offset or np.float32(0)
         converted = self._stream.resample_chunk(samples - offset, last) + offset
@@ -62,15 +72,18 @@ class Resampler:
         self._restore(output)
         return output
 
-    def _check(self, samples: Samples) -> None:
-        """Note the cells that hold no sound, and replace invalid samples."""
+    def _check(self, samples: Samples) -> Samples:
+        """Note the cells that hold no sound. Gives the samples with the invalid ones replaced."""
+        if _is_all_sound(samples, self._cell):
+            self._offset = samples[0] if self._offset is None else self._offset
+            return samples
         starts = np.arange(0, len(samples), self._cell)
         low, high = np.minimum.reduceat(samples, starts), np.maximum.reduceat(samples, starts)
         invalid = ~((low > -1e12) & (high < 1e12))
         if self._offset is None and not invalid.all():
             self._offset = samples[starts[invalid.argmin()]]
         if invalid.any():
-            samples[~(np.abs(samples) < 1e12)] = self._offset or 0
+            samples = np.where(np.abs(samples) < 1e12, samples, self._offset or np.float32(0))
             low[invalid] = np.nan
         for position in np.flatnonzero(invalid | (low == high)).tolist():
             cell, value = self._input_count // self._cell + position, low[position]
@@ -80,7 +93,7 @@ class Resampler:
                 run.stop += 1
             else:
                 self._runs.append(_FlatRun(cell, cell + 1, value))
-        self._input_count += len(samples)
+        return samples
 
     def _restore(self, output: Samples) -> None:
         def at(cell: int) -> int:
@@ -93,6 +106,14 @@ class Resampler:
                 output[at(run.first - 1) : at(run.stop + 1)] = run.value
         self._output_count += len(output)
         self._runs = [run for run in self._runs if at(run.stop + 1) > 0]
+
+
+def _is_all_sound(samples: Samples, cell: int) -> bool:
+    """A quick test that nearly all audio passes: no sample is invalid, and no cell is flat."""
+    if len(samples) % cell or not np.vdot(samples, samples) < 1e23:
+        return False
+    probes = samples.reshape(-1, cell)[:, :: cell // 8]
+    return bool((probes != probes[:, :1]).any(axis=1).all())
 
 
 def converted_length(count: int, rate: int) -> int:
