@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydroseg.dsp import RATE, Analyser, Band, Ticks
+from hydroseg.dsp import RATE, Analyser, Band, Downsampler, Ticks
 
-from ...audio.resampler import converted_length
+from ...audio.resampler import Resampler, Samples, converted_length
+from ...recordings.formats.flac_reader import read_blocks
 from ...recordings.recording import FileRun, PositionedFile
 from .chunk_spectrogram import Columns, compute_columns
 
 CHUNK_S = 300
 _MARGIN_S = 1  # read on either side, for the filters to settle and silences to be measured
+_LEAST_BLOCK = 6 * RATE  # each push to the analyser has a fixed cost
 _CACHE_S = 3600  # 20 MB of ticks
 
 
@@ -71,7 +73,7 @@ def summarise(chunk: AudioChunk) -> ChunkSummary:
     errors: list[str] = []
     analyser, ticks = Analyser(chunk.band), []
     audio, filled = np.empty((CHUNK_S + 3 * _MARGIN_S) * RATE if chunk.column else 0, np.float32), 0
-    for block in chunk.run.read(chunk.channel, *_frames(chunk.run, chunk.first_s), errors.append):
+    for block in _read(chunk, errors.append):
         ticks.append(analyser.push(block))
         if chunk.column:
             audio[filled : filled + len(block)] = block
@@ -83,6 +85,21 @@ def summarise(chunk: AudioChunk) -> ChunkSummary:
         samples = audio[:filled][lead_s * RATE : (lead_s + CHUNK_S) * RATE]
         columns = compute_columns(samples, kept, chunk.start, chunk.column, chunk.run.rate)
     return ChunkSummary(chunk.start, kept, errors, columns)
+
+
+def _read(chunk: AudioChunk, on_error: Callable[[str], None]) -> Iterator[Samples]:
+    """With the compiled decoder and converter. A station does without, and never compiles them."""
+    run, pending = chunk.run, []
+    resampler = Resampler(
+        run.rate, Downsampler(run.rate) if Downsampler.supports(run.rate) else None
+    )
+    start, stop = _frames(run, chunk.first_s)
+    for block in run.read(chunk.channel, start, stop, on_error, resampler, read_blocks):
+        pending.append(block)
+        if sum(map(len, pending)) >= _LEAST_BLOCK:
+            yield np.concatenate(pending) if len(pending) > 1 else block
+            pending = []
+    yield from pending
 
 
 @cache
