@@ -148,6 +148,8 @@ def _predict(
                 residual, at = (folded >> 1) ^ -(folded & 1), at + (rice + 1) + zeros
             else:
                 residual, at = _signed(data, at, plain_bits), at + plain_bits
+            if not len(weights):
+                continue
             total = 0
             for lag in range(_USUAL_ORDER, order):
                 total += weights[np.uint64(lag)] * row[np.uint64(index - 1 - lag)]
@@ -160,7 +162,10 @@ def _predict(
 
 @leaf_kernel
 def _subframe(data: Bytes, at: int, count: int, bits: int, weights: Indices, row: Indices) -> int:
-    """Decode one channel into row[_USUAL_ORDER:]. Gives the position after it."""
+    """Decode one channel into row[_USUAL_ORDER:]. Gives the position after it.
+
+    With no room in `weights`, the channel is only passed over.
+    """
     kind = _unsigned(data, at, 7)
     wasted = _unary(data, at + 8) + 1 if _unsigned(data, at + 7, 1) else 0
     at, bits = at + 8 + wasted, bits - wasted
@@ -178,12 +183,10 @@ def _subframe(data: Bytes, at: int, count: int, bits: int, weights: Indices, row
             precision, shift, at = _unsigned(data, at, 4) + 1, _signed(data, at + 4, 5), at + 9
         if shift < 0:
             return _FAILED
-        for lag in range(_MOST_ORDER):
-            weights[lag] = 0
-        for lag in range(order):
-            weights[lag] = _FIXED[order, lag] if is_fixed else _signed(data, at, precision)
-            at += precision
-        at = _predict(data, at, count, order, shift, weights, row)
+        for lag in range(len(weights)):
+            stated = _signed(data, at + lag * precision, precision)
+            weights[lag] = 0 if lag >= order else _FIXED[order, lag] if is_fixed else stated
+        at = _predict(data, at + order * precision, count, order, shift, weights, row)
     for index in range(count if wasted else 0):
         row[_USUAL_ORDER + index] <<= wasted
     return at
@@ -229,12 +232,14 @@ def _decode(
         if stated != channels or not 0 < count <= block or (filled and number != first + filled):
             break
         side = -1 if coding < _LEFT_SIDE else 0 if coding == _SIDE_RIGHT else 1
+        needs_both = coding == _MID_SIDE or channel == side
         for each in range(channels):
-            at = _subframe(data, at, count, bits + (each == side), weights, work[each])
+            room = weights[: _MOST_ORDER if needs_both or each == channel else 0]
+            at = _subframe(data, at, count, bits + (each == side), room, work[each])
         end = (at + 7) // 8 + 2
         if end > len(data) - 8 or _crc(data, used, end):
             break
-        if coding == _MID_SIDE or channel == side:
+        if needs_both:
             for index in range(_USUAL_ORDER, _USUAL_ORDER + count):
                 other, difference = work[1 - side, index], work[side, index]
                 if coding == _MID_SIDE:

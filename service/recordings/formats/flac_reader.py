@@ -22,7 +22,7 @@ def read_blocks(
     file: AudioFile, channel: int, start: int, stop: int, on_error: Callable[[str], None]
 ) -> Iterator[Samples]:
     """The same blocks as `file.blocks` gives, for a file of any format."""
-    if file.pcm is None:
+    if file.pcm is None and not file.parts:
         pending = np.empty(0, np.float32)
         with suppress(OSError), file.path.open("rb") as content:  # `blocks` reports the error
             for samples in _intact_samples(file, content, channel, start, stop):
