@@ -16,6 +16,7 @@ DEFAULT = [
     "power",
     "service",
     "archive",
+    "formats",
     "alerts",
     "behaviour",
     "learning",

@@ -16,6 +16,7 @@ from .changepoints.segmentation import Segmentation, bic, segment
 from .changepoints.simulation import simulate
 from .events import Event, Gap, Passage, Segment
 from .features.conditioning import CLIP_LEVEL
+from .features.downsampler import Downsampler as Downsampler  # for the service, not public
 from .features.repair import unjudged_mask
 from .features.samples_to_ticks import Analyser
 from .features.ticks import (
@@ -28,6 +29,8 @@ from .features.ticks import (
     sound_mask,
     sound_power,
 )
+from .flac_frames import FlacLayout as FlacLayout  # likewise
+from .flac_frames import decode_flac as decode_flac
 from .input_monitor import InputState, UsualQuiet
 from .jit import when_compiling
 from .kernel_loading import load_kernels

@@ -76,15 +76,21 @@ class FileRun:
         return FileRun(self.files[first : last + 1])
 
     def read(
-        self, channel: int, start: int, stop: int, on_error: Callable[[str], None]
+        self,
+        channel: int,
+        start: int,
+        stop: int,
+        on_error: Callable[[str], None],
+        resampler: Resampler | None = None,
+        blocks: Callable[..., Iterator[Samples]] = AudioFile.blocks,
     ) -> Iterator[Samples]:
         """Frames [start, stop) of the run, in blocks at 24 kHz."""
-        resampler = Resampler(self.rate)
+        resampler = resampler or Resampler(self.rate)
         for part in self.files:
             first = max(0, start - part.first_frame)
             last = min(part.frames, stop - part.first_frame)
             offset = part.offset
-            for block in part.file.blocks(channel, offset + first, offset + last, on_error):
+            for block in blocks(part.file, channel, offset + first, offset + last, on_error):
                 yield resampler.push(block)
         yield resampler.push(np.empty(0, np.float32), last=True)
 

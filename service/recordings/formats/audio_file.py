@@ -23,6 +23,7 @@ from .plain_pcm import WIDTHS, read_pcm
 
 MIN_RATE, MAX_RATE, MAX_CHANNELS = 100, 1_000_000, 256
 _BLOCK_VALUES = 1 << 20
+_CACHED_FRAMES = 300_000  # a longer block would leave the processor's cache between passes
 _DECODED_BLOCK_S, _PCM_BLOCK_S = 2, 10
 _NO_LENGTH = 2**62
 _MAX_PARTS = 10_000
@@ -85,6 +86,13 @@ class AudioFile(NamedTuple):
             return self.frames / self.rate
         return self.pieces[-1].after_s + self.pieces[-1].frames / self.rate
 
+    @property
+    def block_frames(self) -> int:
+        """A decoding error loses a block, so blocks are short wherever a decoder is used."""
+        pcm_s = min(_PCM_BLOCK_S, max(1, _CACHED_FRAMES // self.rate))
+        block_s = _DECODED_BLOCK_S if self.pcm is None else pcm_s
+        return min(block_s * self.rate, _BLOCK_VALUES // self.channels)
+
     def in_folder(self, folder: str) -> "AudioFile":
         """The same file for a process that does not work in `folder`."""
         return AudioFile(os.path.join(folder, self.location), *self[1:])  # noqa: PTH118 - for speed
@@ -93,9 +101,7 @@ class AudioFile(NamedTuple):
         self, channel: int, start: int, stop: int, on_error: Callable[[str], None]
     ) -> Iterator[Samples]:
         """Frames [start, stop) of a channel, counted from 1. What can't be decoded comes as NaN."""
-        # A decoding error loses a block, so blocks are short wherever a decoder is used.
-        block_s = _DECODED_BLOCK_S if self.pcm is None else _PCM_BLOCK_S
-        size, failed = min(block_s * self.rate, _BLOCK_VALUES // self.channels), False
+        size, failed = self.block_frames, False
         while start < stop:
             try:
                 for block in self._decode(channel, start, stop, size):

@@ -16,6 +16,6 @@ def read_pcm(file: BufferedReader, width: int, channels: int, channel: int, fram
     buffer = np.empty(spare + frames * stride, np.uint8)
     count = file.readinto(buffer[spare:].data) // stride
     values = np.ndarray(count, f"<i{width + spare}", buffer, (channel - 1) * width, (stride,))
-    samples: Samples = (values & -256 if spare else values).astype(np.float32)
-    samples *= np.float32(2.0 ** (1 - 8 * values.itemsize))
+    scale = 2.0 ** (1 - 8 * values.itemsize)
+    samples: Samples = np.multiply(values & -256 if spare else values, scale, dtype=np.float32)
     return samples
