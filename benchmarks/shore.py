@@ -17,7 +17,8 @@ import psutil
 from .report import heading, row, target, timed
 
 # isort: split
-from hydroseg.service.shore.store import ais_tracks, alert_ais, alerts, stations
+from hydroseg.service.shore.store import alerts, stations
+from hydroseg.service.shore.store.vessels import ais_tracks, alert_ais
 from support.broker import Broker
 from support.network import Station
 from support.processes import Processes, free_endpoint

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from ..wire.event_store import AlertStore
 from ..wire.messages import Status
 from ..wire.sound_pieces import SoundStore
-from .change_receiver import ChangeReceiver
 from .flow_control import FlowControl
 from .packet_builder import Packet, PacketBuilder
 from .packets import EventBatch, Hello, Packer, Reply, StatusPacket
+from .settings_receiver import SettingsReceiver
 
 
 class PacketSender:
@@ -26,7 +26,7 @@ class PacketSender:
         sounds: SoundStore | None,
         thrifty: bool,
         send: Callable[[bytes], None],
-        changes: ChangeReceiver | None = None,
+        changes: SettingsReceiver | None = None,
     ) -> None:
         self._thrifty, self._send, self._changes = thrifty, send, changes
         self._packer, self._flow = Packer(), FlowControl()

@@ -15,10 +15,10 @@ from ..wire.messages import Alert, Message, Status, printable
 from ..wire.run_history import RunHistory, last_shared_seq
 from ..wire.setting_changes import ChangeHandler
 from ..wire.sound_pieces import SoundStore
-from .change_receiver import ChangeReceiver
 from .packet_sender import PacketSender
 from .packets import Hello, Reply
 from .received_events import ReceivedEvents
+from .settings_receiver import SettingsReceiver
 from .shore_connection import ShoreConnection, Traffic
 
 _log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ class Uplink:
         self._context, self._store, self._sounds = context, store, sounds
         self._keys, self._thrifty = list(keys), thrifty
         self._runs, self.greeted = runs, greeted
-        self._changes = ChangeReceiver(changes) if changes and keys else None
+        self._changes = SettingsReceiver(changes) if changes and keys else None
         # What a shore holds after this is from a journal that has been replaced by an older copy.
         # It is how a shore that does not read `runs` finds that out.
         self._began_after = min(last_shared_seq(runs, (), greeted, store.last_seq), store.last_seq)

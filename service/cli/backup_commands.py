@@ -21,7 +21,7 @@ def backup(
     config: opt.ConfigFile = None,
 ) -> None:
     """Write all that a shore keeps into one verified file. The shore may be running."""
-    from ..shore.store import backup_file
+    from ..shore.store.maintenance import backup_file
 
     folder = _folder(config, state_dir)
     with _failing_as("back up to", file):
@@ -36,7 +36,7 @@ def restore(
     config: opt.ConfigFile = None,
 ) -> None:
     """Replace a stopped shore's store with a backup. The replaced store is kept."""
-    from ..shore.store import backup_file
+    from ..shore.store.maintenance import backup_file
 
     folder = _folder(config, state_dir)
     with _failing_as("restore", file):

@@ -14,9 +14,10 @@ from hydroseg.protocols import Alert, Arrival, Gap, Message, Segment, Status
 from ..settings.shore_config import ShoreConfig
 from ..shore.intake.message_saver import MessageSaver
 from ..shore.notifications.notifier import Notifier
-from ..shore.store import alert_history, alerts, listed_vessels
+from ..shore.store import alert_history, alerts
 from ..shore.store.alert_history import HistoryEntry
 from ..shore.store.shore_database import ShoreDatabase
+from ..shore.store.vessels import listed_vessels
 from .demo_reserve import PATROL_MMSI, STATION_PLACES, coordinates
 
 _DAY_S = 86_400

@@ -24,7 +24,7 @@ def invite(
     import sqlite3
 
     from ..settings.shore_config import load_shore_config
-    from ..shore.store import invitations
+    from ..shore.store.control import invitations
 
     folder = load_shore_config(config, state_dir=state_dir).state_dir
     try:

@@ -12,7 +12,7 @@ from prometheus_client.metrics_core import GaugeMetricFamily
 
 from ..settings.shore_config import ShoreConfig
 from .notifications.channel_sender import ChannelSender
-from .notifications.mqtt_channel import MqttChannel
+from .notifications.channels.mqtt_channel import MqttChannel
 from .shore_metrics import PREFIX
 from .store import stations
 from .store.outbox import Notification

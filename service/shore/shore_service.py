@@ -18,22 +18,22 @@ from .intake.message_saver import MessageSaver
 from .intake.station_access import StationAccess
 from .intake.station_intake import StationIntake
 from .local_time import LocalTime
-from .notifications.apprise_channel import AppriseChannel
-from .notifications.channel import Channel
+from .notifications.channels.apprise_channel import AppriseChannel
+from .notifications.channels.channel import Channel
+from .notifications.channels.mqtt_channel import MqttChannel
 from .notifications.fallback_notifier import FallbackNotifier
-from .notifications.mqtt_channel import MqttChannel
 from .notifications.notifier import Notifier
 from .notifications.passage_monitor import PassageMonitor
 from .notifications.sender_pool import SenderPool
 from .notifications.station_monitor import StationMonitor
-from .notifications.text_formatter import TextFormatter
+from .notifications.texts.text_formatter import TextFormatter
 from .shore_health import ShoreHealth
 from .shore_metrics import ShoreMetrics
 from .store import accounts, outbox, stations
+from .store.maintenance.store_maintenance import StoreMaintenance
 from .store.shore_database import ShoreDatabase, WriteFailed
-from .store.store_maintenance import StoreMaintenance
 from .web.app import make_app
-from .web.map_layers import load_layers
+from .web.map.map_layers import load_layers
 from .web.web_context import WebContext
 from .web.web_server import WebServer
 

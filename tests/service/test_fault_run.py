@@ -5,7 +5,7 @@ from datetime import UTC
 import pytest
 
 from hydroseg.service.shore.local_time import LocalTime
-from hydroseg.service.shore.notifications.text_formatter import TextFormatter
+from hydroseg.service.shore.notifications.texts.text_formatter import TextFormatter
 from hydroseg.service.shore.store.outbox import Notification
 from support.fault_rule import count_duplicates, judge
 from support.fault_run import can_run, plan_faults, run_faults

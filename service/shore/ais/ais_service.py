@@ -14,10 +14,11 @@ from ..local_time import duration
 from ..notifications.notifier import Notifier
 from ..notifications.worker_thread import WorkerThread
 from ..shore_metrics import PREFIX
-from ..store import ais_tracks, alert_ais, alerts, row_checks, stations
-from ..store.alert_ais import AisPicture, TrackedPicture
+from ..store import alerts, row_checks, stations
 from ..store.alerts import StoredAlert
 from ..store.shore_database import ShoreDatabase, WriteFailed
+from ..store.vessels import ais_tracks, alert_ais
+from ..store.vessels.alert_ais import AisPicture, TrackedPicture
 from ..translation import _
 from . import earshot
 from .nmea_decoder import NmeaDecoder

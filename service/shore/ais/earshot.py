@@ -5,12 +5,13 @@ from math import ceil
 from sqlite3 import Connection
 
 from ...settings.ais_settings import AisSettings
-from ..notifications.text_formatter import STALE_S
-from ..store import ais_tracks, alerts, listed_vessels
-from ..store.ais_tracks import VesselPosition
-from ..store.alert_ais import AisPicture, NearbyVessel, TrackedPicture
+from ..notifications.texts.text_formatter import STALE_S
+from ..store import alerts
 from ..store.alerts import StoredAlert
 from ..store.stations import Station
+from ..store.vessels import ais_tracks, listed_vessels
+from ..store.vessels.ais_tracks import VesselPosition
+from ..store.vessels.alert_ais import AisPicture, NearbyVessel, TrackedPicture
 from .geography import area_around, distance_m
 
 REPORT_INTERVAL_S = 190.0

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pyais
 from pyais.exceptions import AISBaseException
 
-from ..store.ais_tracks import VesselPosition
+from ..store.vessels.ais_tracks import VesselPosition
 from .mmsi import is_vessel
 
 _START = re.compile(rb"[A-Z]{2}VD[MO],")

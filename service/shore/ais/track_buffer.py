@@ -4,9 +4,9 @@ import threading
 from collections.abc import Iterable
 from sqlite3 import Connection
 
-from ..store import ais_tracks
-from ..store.ais_tracks import CoveragePeriod, VesselPosition
 from ..store.shore_database import ShoreDatabase
+from ..store.vessels import ais_tracks
+from ..store.vessels.ais_tracks import CoveragePeriod, VesselPosition
 from .geography import distance_m
 from .nmea_decoder import VesselReport
 

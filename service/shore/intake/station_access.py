@@ -19,7 +19,8 @@ from hydroseg.protocols import (
 
 from ...errors import UsageError
 from ...settings.shore_config import ShoreConfig
-from ..store import invitations, outbox, station_keys, stations
+from ..store import outbox, stations
+from ..store.control import invitations, station_keys
 from ..store.shore_database import ShoreDatabase, WriteFailed
 
 _log = logging.getLogger(__name__)

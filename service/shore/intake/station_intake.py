@@ -12,10 +12,11 @@ from ...errors import Failure, UsageError, cause
 from ...settings.shore_config import ShoreConfig
 from ..notifications.fallback_notifier import FallbackNotifier
 from ..shore_metrics import ShoreMetrics
-from ..store import alert_sounds, alerts, clip_protection, live_sounds, stations
+from ..store import alert_sounds, alerts, stations
+from ..store.control import clip_protection, live_sounds
 from ..store.shore_database import ShoreDatabase, WriteFailed
-from .change_offers import update_offers
 from .message_saver import MessageSaver
+from .setting_offers import update_offers
 from .station_access import StationAccess
 
 _log = logging.getLogger(__name__)

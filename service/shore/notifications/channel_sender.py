@@ -16,8 +16,8 @@ from ..store import outbox
 from ..store.outbox import ChannelRecord, Notification, QueuedNotification
 from ..store.shore_database import ShoreDatabase, WriteFailed
 from ..translation import using_language
-from .channel import Channel, NotSent, Refused, Unconfirmed
-from .text_formatter import STALE_S
+from .channels.channel import Channel, NotSent, Refused, Unconfirmed
+from .texts.text_formatter import STALE_S
 from .worker_thread import WorkerThread
 
 _log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from ..store.outbox import Notification
 from ..store.shore_database import ShoreDatabase
 from .channel_sender import ChannelSender
 from .notifier import alert_reason, end_of_cooldown
-from .text_formatter import STALE_S
+from .texts.text_formatter import STALE_S
 
 _LONGEST_NAME = 200
 _REMEMBERED = 10_000

@@ -12,8 +12,8 @@ from ..store.alerts import StoredAlert
 from ..store.outbox import Hold, Notification
 from ..store.stations import Station
 from ..translation import N_
-from .channel import Channel
-from .text_formatter import STALE_S
+from .channels.channel import Channel
+from .texts.text_formatter import STALE_S
 
 _LONGEST_HOLD = 20  # times `backlog_s`, for a backlog that keeps growing
 _LONGEST_REASON = 300

@@ -12,7 +12,7 @@ from ..store.shore_database import ShoreDatabase
 from ..store.stations import Station
 from ..translation import N_
 from .notifier import Notifier
-from .text_formatter import STALE_S
+from .texts.text_formatter import STALE_S
 
 _BATCH = 200  # of the newest, so that a backlog does not hold up the main loop
 _LONGEST_WATCH_S = 2 * 86_400.0

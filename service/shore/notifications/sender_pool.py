@@ -13,10 +13,10 @@ from ..store import outbox, recipients
 from ..store.recipients import Recipient
 from ..store.shore_database import ShoreDatabase
 from ..translation import LANGUAGES, _
-from .channel import Channel
 from .channel_sender import ChannelSender, close_all
-from .recipient_channel import RecipientChannel, open_typed_url
-from .text_formatter import TextFormatter
+from .channels.channel import Channel
+from .channels.recipient_channel import RecipientChannel, open_typed_url
+from .texts.text_formatter import TextFormatter
 
 _Item = TypeVar("_Item")
 

@@ -10,7 +10,7 @@ from ...settings.shore_config import PASSWORD_HASH
 from ..credentials import SHORTEST_PASSWORD, hash_password
 from ..translation import _
 from . import row_checks
-from .names import is_same_name, new_name
+from .name_rules import is_same_name, new_name
 
 ROLES = ("ranger", "manager")
 MARKER_NAME = "login-required"

@@ -5,7 +5,8 @@ import time
 from sqlite3 import Connection
 from typing import Literal, NamedTuple
 
-from . import alerts, clip_protection, row_checks
+from . import alerts, row_checks
+from .control import clip_protection
 
 SoundKind = Literal["preview", "clip"]
 

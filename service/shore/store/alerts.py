@@ -11,8 +11,9 @@ from urllib.parse import quote
 
 from hydroseg.protocols import Alert, is_clip_name
 
-from . import alert_ais, alert_evidence, alert_history, row_checks
+from . import alert_evidence, alert_history, row_checks
 from .stations import Station
+from .vessels import alert_ais
 
 Verdict = Literal["boat", "no_boat", "unsure"]
 Selection = Literal["boat", "no_boat", "unsure", "none", "any"]

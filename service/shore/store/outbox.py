@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..translation import N_
-from .alert_ais import AisSummary
 from .alert_facts import AlertFacts
+from .vessels.alert_ais import AisSummary
 
 Hold = Literal["late", "cooldown", "outage", "retry", "last_try", "given_up"]
 """Why a row was not due at once. `retry` becomes `last_try` when another row is delivered."""

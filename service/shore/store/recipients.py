@@ -10,7 +10,7 @@ from pydantic import SecretStr
 from ...errors import UsageError
 from ..translation import _
 from . import row_checks
-from .names import new_name
+from .name_rules import new_name
 
 _MOST = 100  # each has a thread
 

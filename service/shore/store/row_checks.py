@@ -11,9 +11,9 @@ from pydantic import FiniteFloat, TypeAdapter
 
 from hydroseg.protocols import Alert, Gap, Segment, SettingChange, Status
 
-from .alert_ais import TRACKS, AisPicture
 from .outbox import Notification, parse
 from .schema import FORMAT, script
+from .vessels.alert_ais import TRACKS, AisPicture
 
 Values = dict[str, Any]
 

@@ -21,8 +21,9 @@ from ...system.sqlite_file import (
     transaction,
 )
 from ...system.systemd_notify import notify
-from . import daily_backups, row_checks, schema
-from .salvage import salvage
+from . import row_checks, schema
+from .maintenance import daily_backups
+from .maintenance.salvage import salvage
 from .store_file import (
     FILE_NAME,
     NEXT_NAME,

@@ -8,16 +8,9 @@ from typing import Annotated
 from fastapi import BackgroundTasks, HTTPException
 from pydantic import BaseModel, Field
 
-from ..store import (
-    alert_history,
-    alerts,
-    clip_protection,
-    mute_history,
-    outbox,
-    similar_alerts,
-    stations,
-)
+from ..store import alert_history, alerts, mute_history, outbox, similar_alerts, stations
 from ..store.alert_history import HistoryEntry
+from ..store.control import clip_protection
 from ..store.shore_database import WriteFailed
 from ..translation import N_, _
 from .web_context import WebContext

@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ...errors import UsageError
-from ..notifications.problem_wording import shore_problem
+from ..notifications.texts.problem_wording import shore_problem
 from ..store.shore_database import WriteFailed
 from ..translation import _, load_languages, with_original
 from . import api, evidence_zip, exports, media_routes, remote_api, vessel_routes
@@ -23,12 +23,12 @@ from .access_guard import AccessGuard
 from .boat_trend import boat_trend
 from .language_choice import LanguageChoice
 from .login_sessions import LoginSessions, LoginThrottle
+from .map import map_page
 from .pages import (
     accounts_page,
     alert_pages,
     invitations_page,
     login_page,
-    map_page,
     notifications_page,
     patrol_page,
     recipient_routes,

@@ -14,8 +14,9 @@ import soundfile
 
 from hydroseg.protocols import Alert
 
-from ..store import alert_ais, alert_evidence, alert_sounds
+from ..store import alert_evidence, alert_sounds
 from ..store.alerts import StoredAlert
+from ..store.vessels import alert_ais
 
 SumCheck = Literal["agree", "differ", "no_station_sum", "no_clip"]
 _ROUNDING_S = 0.5

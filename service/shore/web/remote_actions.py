@@ -10,8 +10,8 @@ from hydroseg.protocols import REMOTE_SETTINGS, SENSITIVITY, JoinCode, SettingVa
 
 from ...errors import Failure, UsageError
 from ...site.site_file import parse_site
-from ..store import invitations, live_sounds, setting_changes
-from ..store.invitations import Invitation
+from ..store.control import invitations, live_sounds, setting_changes
+from ..store.control.invitations import Invitation
 from ..store.shore_database import WriteFailed
 from ..store.stations import Station
 from ..translation import _

@@ -10,8 +10,9 @@ from pydantic import BaseModel
 from hydroseg.protocols import SITE
 
 from ..local_time import utc_text
-from ..store import invitations, live_sounds, setting_changes, station_runs
-from ..store.invitations import Invitation
+from ..store import station_runs
+from ..store.control import invitations, live_sounds, setting_changes
+from ..store.control.invitations import Invitation
 from ..store.stations import Station
 from . import remote_actions
 from .current_user import ManagerArg, UserArg

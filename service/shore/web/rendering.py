@@ -10,15 +10,15 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..local_time import day_name, duration
-from ..notifications import alert_wording
-from ..notifications.ais_line import ais_line
-from ..notifications.problem_wording import shore_problem, station_problem
+from ..notifications.texts import alert_wording
+from ..notifications.texts.ais_wording import ais_line
+from ..notifications.texts.problem_wording import shore_problem, station_problem
 from ..store import alerts, stations
 from ..store.alert_facts import AlertFacts, loudness_rank
 from ..translation import N_, _, current_language, format_number, language_names, ngettext, sentence
 from ..units import distance, speed
 from .boat_trend import boat_trend
-from .map_layers import has_map
+from .map.map_layers import has_map
 from .team import GOING_SHOWN_S
 from .web_context import WebContext
 

@@ -11,9 +11,9 @@ from hydroseg.protocols import printable
 
 from ..ais.mmsi import is_vessel
 from ..local_time import utc_text
-from ..store import ais_tracks, listed_vessels
-from ..store.alert_ais import AisPicture
-from ..store.listed_vessels import Listing
+from ..store.vessels import ais_tracks, listed_vessels
+from ..store.vessels.alert_ais import AisPicture
+from ..store.vessels.listed_vessels import Listing
 from ..translation import _
 from .current_user import ManagerArg
 from .rendering import render

@@ -17,7 +17,7 @@ from ..store import alerts, stations
 from ..store.shore_database import ShoreDatabase
 from ..store.stations import State, Station
 from ..translation import _
-from .map_layers import MapLayers
+from .map.map_layers import MapLayers
 
 
 @dataclass(frozen=True)

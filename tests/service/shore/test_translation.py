@@ -5,8 +5,11 @@ import pytest
 
 from hydroseg.service.shore import shore_health
 from hydroseg.service.shore.local_time import LocalTime, duration
-from hydroseg.service.shore.notifications.problem_wording import shore_problem, station_problem
-from hydroseg.service.shore.notifications.text_formatter import TextFormatter
+from hydroseg.service.shore.notifications.texts.problem_wording import (
+    shore_problem,
+    station_problem,
+)
+from hydroseg.service.shore.notifications.texts.text_formatter import TextFormatter
 from hydroseg.service.shore.store import outbox
 from hydroseg.service.shore.translation import LANGUAGES, format_number, using_language
 from hydroseg.service.station.station_health import PROBLEMS

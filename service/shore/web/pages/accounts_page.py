@@ -5,7 +5,7 @@ from fastapi.responses import RedirectResponse
 
 from ...credentials import SHORTEST_PASSWORD
 from ...store import accounts
-from ...store.names import LONGEST_NAME
+from ...store.name_rules import LONGEST_NAME
 from ...translation import _
 from ..current_user import ManagerArg, UserArg
 from ..rendering import render

@@ -7,7 +7,8 @@ from fastapi.responses import RedirectResponse
 
 from hydroseg.protocols import JoinCode, is_loopback
 
-from ...store import invitations, stations
+from ...store import stations
+from ...store.control import invitations
 from .. import remote_actions
 from ..current_user import ManagerArg
 from ..rendering import render

@@ -14,7 +14,7 @@ from hydroseg.protocols import printable
 from ...credentials import hash_password, verify_password
 from ...local_time import duration
 from ...store.accounts import Account
-from ...store.names import is_same_name
+from ...store.name_rules import is_same_name
 from ...translation import _
 from ..login_sessions import COOKIE, LoginSessions, LoginThrottle
 from ..rendering import render

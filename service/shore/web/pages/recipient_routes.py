@@ -7,9 +7,9 @@ from fastapi import APIRouter, Depends, HTTPException, Response
 from fastapi.responses import RedirectResponse
 from pydantic import SecretStr
 
-from ...notifications.apprise_allow_list import SCHEMES
+from ...notifications.channels.apprise_allow_list import SCHEMES
 from ...notifications.notifier import Notifier
-from ...store.names import LONGEST_NAME
+from ...store.name_rules import LONGEST_NAME
 from ...store.recipients import Recipient
 from ...translation import _
 from ..current_user import ManagerArg

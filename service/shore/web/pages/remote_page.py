@@ -9,7 +9,8 @@ from fastapi.responses import RedirectResponse
 
 from hydroseg.protocols import SENSITIVITY, SITE
 
-from ...store import live_sounds, sensitivity_preview, setting_changes, similar_alerts
+from ...store import similar_alerts
+from ...store.control import live_sounds, sensitivity_preview, setting_changes
 from ...store.stations import Station
 from ...translation import _
 from .. import remote_actions

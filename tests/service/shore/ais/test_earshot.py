@@ -10,8 +10,9 @@ from hydroseg.service.settings.ais_settings import AisSettings
 from hydroseg.service.shore.ais import track_buffer
 from hydroseg.service.shore.ais.ais_service import AisService
 from hydroseg.service.shore.intake.message_saver import MessageSaver
-from hydroseg.service.shore.notifications.ais_line import ais_line
-from hydroseg.service.shore.store import ais_tracks, alert_ais, alerts, listed_vessels, outbox
+from hydroseg.service.shore.notifications.texts.ais_wording import ais_line
+from hydroseg.service.shore.store import alerts, outbox
+from hydroseg.service.shore.store.vessels import ais_tracks, alert_ais, listed_vessels
 from hydroseg.service.shore.web.api import describe_alert
 from support.ais import BASE_STATION, HERE, OTHER, PATROL, named, position
 from support.shore import StoreHarness, alert, end_of, status

@@ -8,7 +8,7 @@ from datetime import UTC
 import pytest
 
 from hydroseg.service.shore.local_time import LocalTime
-from hydroseg.service.shore.notifications.text_formatter import TextFormatter
+from hydroseg.service.shore.notifications.texts.text_formatter import TextFormatter
 from hydroseg.service.shore.store import outbox, stations
 from hydroseg.service.shore.web import actions
 from support.shore import StoreHarness, segment, status, utc

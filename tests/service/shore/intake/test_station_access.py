@@ -18,7 +18,7 @@ from hydroseg.service.errors import Failure, UsageError
 from hydroseg.service.install.join import join
 from hydroseg.service.settings.loading import load_config
 from hydroseg.service.settings.security import shore_keys
-from hydroseg.service.shore.store import invitations
+from hydroseg.service.shore.store.control import invitations
 from support.joining import invite, joined, station_from, turn_until
 from support.network import Station
 from support.processes import free_endpoint

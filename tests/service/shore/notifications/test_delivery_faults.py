@@ -10,8 +10,8 @@ from aiosmtpd.controller import Controller
 from hydroseg.protocols import port_of
 from hydroseg.service.shore.local_time import LocalTime
 from hydroseg.service.shore.notifications import channel_sender
-from hydroseg.service.shore.notifications.channel import NotSent, Refused
-from hydroseg.service.shore.notifications.text_formatter import TextFormatter
+from hydroseg.service.shore.notifications.channels.channel import NotSent, Refused
+from hydroseg.service.shore.notifications.texts.text_formatter import TextFormatter
 from hydroseg.service.shore.shore_metrics import ShoreMetrics
 from hydroseg.service.shore.store import outbox
 from support.network import Station

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from hydroseg.service.shore.notifications import channel_sender
-from hydroseg.service.shore.notifications.channel import Unconfirmed
+from hydroseg.service.shore.notifications.channels.channel import Unconfirmed
 from hydroseg.service.shore.shore_metrics import ShoreMetrics
 from hydroseg.service.shore.store import outbox
 from support.shore import StoreHarness

@@ -7,7 +7,7 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from hydroseg.protocols import port_of
-from hydroseg.service.shore.notifications.text_formatter import TextFormatter
+from hydroseg.service.shore.notifications.texts.text_formatter import TextFormatter
 from support.processes import free_endpoint
 from support.shore import Webhook, alert, end_of, settled, status
 from support.waiting import until

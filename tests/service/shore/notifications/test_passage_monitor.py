@@ -7,7 +7,7 @@ import pytest
 
 from hydroseg.service.shore.local_time import LocalTime
 from hydroseg.service.shore.notifications.passage_monitor import PassageMonitor
-from hydroseg.service.shore.notifications.text_formatter import TextFormatter
+from hydroseg.service.shore.notifications.texts.text_formatter import TextFormatter
 from hydroseg.service.shore.store import alerts, outbox, stations
 from support.shore import StoreHarness, alert, end_of, settled, status
 from support.waiting import until

@@ -5,7 +5,10 @@ import pytest
 from apprise.plugins import N_MGR
 
 from hydroseg.service.errors import UsageError
-from hydroseg.service.shore.notifications.apprise_allow_list import SCHEMES, check_typed_url
+from hydroseg.service.shore.notifications.channels.apprise_allow_list import (
+    SCHEMES,
+    check_typed_url,
+)
 from support.shore import Webhook, alert, last_error, settled, status
 
 

@@ -8,9 +8,10 @@ import pytest
 
 from hydroseg.service.errors import Failure
 from hydroseg.service.settings.shore_config import RetentionSettings
-from hydroseg.service.shore.store import alert_sounds, alerts, retention, segments_and_gaps
+from hydroseg.service.shore.store import alert_sounds, alerts, segments_and_gaps
+from hydroseg.service.shore.store.maintenance import retention
+from hydroseg.service.shore.store.maintenance.store_maintenance import StoreMaintenance
 from hydroseg.service.shore.store.shore_database import FILE_NAME, RESERVE_NAME, ShoreDatabase
-from hydroseg.service.shore.store.store_maintenance import StoreMaintenance
 from support.shore import alert, segment
 
 DAY = 86_400

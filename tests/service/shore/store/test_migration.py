@@ -6,13 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from hydroseg.service.shore.store import (
-    backup_file,
-    daily_backups,
-    row_checks,
-    schema,
-    shore_database,
-)
+from hydroseg.service.shore.store import row_checks, schema, shore_database
+from hydroseg.service.shore.store.maintenance import backup_file, daily_backups
 from hydroseg.service.shore.store.shore_database import ShoreDatabase
 from hydroseg.service.shore.store.store_file import find_damage
 from support.damage import block_with, fill_store, sql, zero_block

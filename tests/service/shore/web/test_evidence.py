@@ -14,9 +14,12 @@ import soundfile
 from hydroseg.dsp import RATE, demo_scene
 from hydroseg.protocols import Piece
 from hydroseg.service.settings.shore_config import RetentionSettings
-from hydroseg.service.shore.store import alert_ais, alert_sounds, clip_protection, retention
-from hydroseg.service.shore.store.ais_tracks import VesselPosition
-from hydroseg.service.shore.store.store_maintenance import StoreMaintenance
+from hydroseg.service.shore.store import alert_sounds
+from hydroseg.service.shore.store.control import clip_protection
+from hydroseg.service.shore.store.maintenance import retention
+from hydroseg.service.shore.store.maintenance.store_maintenance import StoreMaintenance
+from hydroseg.service.shore.store.vessels import alert_ais
+from hydroseg.service.shore.store.vessels.ais_tracks import VesselPosition
 from hydroseg.service.shore.translation import LANGUAGES
 from hydroseg.service.station.storage.clip_store import ClipStore
 from support.network import Station

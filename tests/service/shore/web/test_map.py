@@ -7,9 +7,9 @@ import pytest
 
 from hydroseg.service.errors import UsageError
 from hydroseg.service.shore.ais.geography import distance_m
-from hydroseg.service.shore.web.map_layers import MapLayer, load_layer
-from hydroseg.service.shore.web.pages import map_page
-from hydroseg.service.shore.web.pages.map_view import SIZE, MapView, layer_paths
+from hydroseg.service.shore.web.map import map_page
+from hydroseg.service.shore.web.map.map_layers import MapLayer, load_layer
+from hydroseg.service.shore.web.map.viewport import SIZE, Viewport, layer_paths
 from support.ais import HERE, OTHER, PATROL, named, position
 from support.reference import reference
 from support.shore import alert, status
@@ -58,7 +58,7 @@ def test_holes_are_empty_and_overlaps_are_filled_whichever_way_the_rings_run(wri
     features = [{"type": "GeometryCollection", "geometries": geometries}, None]
     features = [{"type": "Feature", "geometry": each} for each in features]
     layer = load_layer(write({"type": "FeatureCollection", "features": features}))
-    view = MapView.around(layer.rings, 0)
+    view = Viewport.around(layer.rings, 0)
     filled = [is_filled(view, layer, at, at) for at in (0.5, 1.5, 3.5, 5, 6.2)]
     assert filled == [True, False, True, True, False]
     assert layer_paths(view, layer)[1].count("M") == 1
@@ -74,7 +74,7 @@ def test_holes_are_empty_and_overlaps_are_filled_whichever_way_the_rings_run(wri
 )
 def test_an_area_across_the_antimeridian_is_drawn_in_one_place(write, polygons):
     layer = load_layer(write({"type": "MultiPolygon", "coordinates": polygons}))
-    view = MapView.around(layer.rings, 0)
+    view = Viewport.around(layer.rings, 0)
     assert view.width_m < 300_000
     filled = [is_filled(view, layer, -16.5, east) for east in (178.9, 179.5, -179.5, -178.9)]
     assert filled == [False, True, True, False]
@@ -84,7 +84,7 @@ def test_an_area_across_the_antimeridian_is_drawn_in_one_place(write, polygons):
 def test_real_land_is_filled_as_in_its_file_when_the_view_cuts_it(name):
     layer = load_layer(reference(f"maps/{name}-land.geojson"))
     longitude, latitude = max(layer.rings, key=len)[5]
-    view = MapView(latitude, longitude, MapView.around(layer.rings, 0).width_m / 4)
+    view = Viewport(latitude, longitude, Viewport.around(layer.rings, 0).width_m / 4)
     places = np.random.default_rng(0).uniform(-1, 1, (200, 2)) * view.width_m / 230_000
     places, rings = places + np.array([longitude, latitude]), drawn_rings(view, layer)
     truth = np.array([winding(layer.rings, place) != 0 for place in places])
@@ -97,13 +97,13 @@ def test_of_too_many_islands_the_largest_are_drawn():
     corners = np.random.default_rng(0).random((9000, 2))
     rings = [np.array(box(x, y, x + 0.003, y + 0.003)) for x, y in corners]
     layer = MapLayer([*rings, np.array(box(1.1, 1.1, 1.2, 1.2))], [])
-    view = MapView.around(layer.rings, 0)
+    view = Viewport.around(layer.rings, 0)
     assert len(drawn_rings(view, layer)) == 2000
     assert is_filled(view, layer, 1.15, 1.15)
 
 
 def test_the_scale_is_the_same_to_the_north_and_to_the_east():
-    view = MapView(60, 10, 20_000)
+    view = Viewport(60, 10, 20_000)
     assert view.scale_bar_m() == 5000
     north, east = (view.units(distance_m(60, 10, *to)) for to in ((60.05, 10), (60, 10.1)))
     assert view.point(60.05, 10.1) == pytest.approx((SIZE / 2 + east, SIZE / 2 - north), abs=0.2)

@@ -11,8 +11,8 @@ from hydroseg.protocols import SENSITIVITY, SITE, Subscriber, generate_keys
 from hydroseg.service import version
 from hydroseg.service.install.join import join
 from hydroseg.service.install.toml_document import TomlDocument
-from hydroseg.service.shore.intake.change_offers import update_offers
-from hydroseg.service.shore.store.sensitivity_preview import needed_score
+from hydroseg.service.shore.intake.setting_offers import update_offers
+from hydroseg.service.shore.store.control.sensitivity_preview import needed_score
 from support.joining import joined, station_from, turn_until
 from support.network import Station
 from support.processes import free_endpoint

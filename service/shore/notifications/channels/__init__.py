@@ -1,0 +1,1 @@
+"""The ways to send a notification: Apprise and MQTT."""

@@ -1,0 +1,1 @@
+"""The words of notifications, which the pages use too."""

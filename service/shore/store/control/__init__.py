@@ -1,0 +1,1 @@
+"""Joining, the stations' keys, and what the shore asks of stations."""

@@ -1,0 +1,1 @@
+"""Backups, retention and the repair of a damaged store."""

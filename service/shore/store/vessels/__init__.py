@@ -1,0 +1,1 @@
+"""AIS tracks, each alert's vessels, and the listed vessels."""
