@@ -87,7 +87,9 @@ def shore(
     installation = ShoreInstallation(machine, choices)
     _confirm(installation.plan(), yes, dry_run)
     installation.run()
-    invite = shlex.join(["hydroseg", "invite", "NAME", "--config", str(config.path)])
+    invite = f"hydroseg invite NAME --config {shlex.quote(str(config.path))}"
+    if not (config.is_new or config.get("state_dir")):  # only the unit says where the store is
+        invite += f" --state-dir {shlex.quote(str(machine.path(SHORE.state_folder)))}"
     print("The shore is installed.", *installation.advice(), sep="\n")
     print(f'For a station\'s code, press "Add a station" on the page, or run as root: {invite}')
 
