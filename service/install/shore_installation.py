@@ -127,6 +127,8 @@ class ShoreInstallation:
         web_port = split_address(file.get("web") or SHORE.default_http)[1]
         is_first = not (file.get("accept") or file.get("stations") or self._installer.is_upgrade)
         if self._name:
+            if file.get("public_url") != f"https://{self._name}" or not file.get("public_accept"):
+                address = address or self._name  # otherwise an earlier --address stays
             file.set("public_url", f"https://{self._name}")
             file.set("web", f"127.0.0.1:{web_port}" if file.get("web") else None)
         elif is_first:
@@ -137,8 +139,8 @@ class ShoreInstallation:
         if is_first or (address and not file.get("accept")):
             file.set("accept", f"tcp://0.0.0.0:{_STATION_PORT}")
         accept = file.get("accept") or ""
-        if (host := address or self._name) and accept.startswith("tcp://"):
-            file.set("public_accept", f"tcp://{host}:{accept.rpartition(':')[2]}")
+        if address and accept.startswith("tcp://"):
+            file.set("public_accept", f"tcp://{address}:{accept.rpartition(':')[2]}")
 
     def _own_address(self) -> str:
         with suppress(Failure, OSError):

@@ -83,7 +83,7 @@ def test_a_shore_on_the_internet_with_no_name_is_not_opened_unencrypted(run, roo
 @pytest.mark.slow
 def test_running_it_again_changes_only_what_is_given(run, root):
     arguments = ("install", "shore", "--public-name", "a.example.org", "--password", "-")
-    run(*arguments, text="eight or more\n")
+    run(*arguments, "--address", "router.example.org", text="eight or more\n")
     before = contents(root)
     run(*arguments, text="eight or more\n")
     run("install", "shore")
