@@ -58,6 +58,9 @@ def shore(
         str | None,
         Option(metavar="ZONE", help="The time zone, such as Europe/Lisbon.  [default: local]"),
     ] = None,
+    language: Annotated[
+        str | None, Option(metavar="CODE", help="The language of notifications.  [default: en]")
+    ] = None,
     root: Root = None,
     yes: Yes = False,
     dry_run: DryRun = False,
@@ -67,7 +70,7 @@ def shore(
     require_extra()
     from ..install.config_file import ConfigFile
     from ..install.roles import SHORE
-    from ..install.shore_installation import ShoreChoices, ShoreInstallation
+    from ..install.shore_installation import ShoreChoices, ShoreInstallation, has_login
 
     config = ConfigFile(machine, SHORE)
     if password == "-":
@@ -77,13 +80,13 @@ def shore(
             public_name = input(
                 "The shore's public name, as in shore.example.org (or none): "
             ).strip()
-        if password is None and not config.get("access.password_hash"):
+        if password is None and not has_login(config):
             password = (
                 getpass.getpass("A password for the web pages (or none, to get one): ") or None
             )
             if password and getpass.getpass("Once more: ") != password:
                 raise UsageError("the two passwords differ: try again")
-    choices = ShoreChoices(password, public_name, internal_tls, address, notify, timezone)
+    choices = ShoreChoices(password, public_name, internal_tls, address, notify, timezone, language)
     installation = ShoreInstallation(machine, choices)
     _confirm(installation.plan(), yes, dry_run)
     installation.run()

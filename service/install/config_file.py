@@ -41,6 +41,10 @@ class ConfigFile:
         names = [n for n in (value if isinstance(value, list) else [value]) if isinstance(n, str)]
         return [Path(os.path.normpath(Path(CONFIG_FOLDER, name))) for name in names]
 
+    def state_folder(self) -> Path:
+        (folder,) = self.paths("state_dir") or [Path(self._role.state_folder)]
+        return self._machine.path(folder)
+
     def save(self) -> None:
         if self._changes:
             name = self._machine.follow(self._role.config_file)

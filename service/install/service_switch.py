@@ -24,8 +24,8 @@ class ServiceSwitch:
         self._machine, self._role = machine, role
         self._is_upgrade = machine.path(role.unit_file).exists()
         self._old_address = self._address()
-        (folder,) = ConfigFile(machine, role).paths("state_dir") or [Path(role.state_folder)]
-        self._state = StateCopy(machine, machine.path(folder), role.migrated_files)
+        folder = ConfigFile(machine, role).state_folder()
+        self._state = StateCopy(machine, folder, role.migrated_files)
 
     def is_running(self) -> bool:
         return self._property("ActiveState") not in ("inactive", "failed")

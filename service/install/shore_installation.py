@@ -16,6 +16,8 @@ from ..settings.loading import load
 from ..settings.shore_config import ShoreConfig
 from ..shore.credentials import SHORTEST_PASSWORD, hash_password, verify_password
 from ..shore.notifications.apprise_url import load_service
+from ..shore.store.accounts import MARKER_NAME
+from ..shore.translation import LANGUAGES
 from . import caddy
 from .config_file import ConfigFile
 from .installer import Installer
@@ -36,6 +38,7 @@ class ShoreChoices:
     address: str | None = None
     notify: list[str] | None = None
     timezone: str | None = None
+    language: str | None = None
 
 
 class ShoreInstallation:
@@ -54,6 +57,9 @@ class ShoreInstallation:
         was_accepting = file.get("accept")
         self._set_addresses(_host_name(choices.address) if choices.address else None)
         file.set("timezone", choices.timezone)
+        if choices.language not in (None, *LANGUAGES):
+            raise UsageError(f"--language takes one of {', '.join(LANGUAGES)}")
+        file.set("language", choices.language)
         file.set("notify", choices.notify or None)
         # Keys would shut out the stations of a shore that accepts them without any.
         is_secured = file.get("security.secret_key") or file.get("insecure")
@@ -110,7 +116,7 @@ class ShoreInstallation:
 
     def _set_password(self, password: str | None) -> None:
         known = self._file.get("access.password_hash")
-        if password is None and not known:
+        if password is None and not has_login(self._file):
             groups = (
                 "".join(secrets.choice("acdefhjkmnprtwxy34679") for _ in "1234") for _ in "1234"
             )
@@ -155,6 +161,11 @@ class ShoreInstallation:
         except UsageError as error:
             origin = f"{self._file.path}, or a flag"
             raise UsageError(str(error).replace("the command line", origin)) from None
+
+
+def has_login(file: ConfigFile) -> bool:
+    """A shore with accounts may have given up its shared password, and must not get it back."""
+    return bool(file.get("access.password_hash")) or (file.state_folder() / MARKER_NAME).exists()
 
 
 def _host_name(text: str) -> str:

@@ -94,6 +94,13 @@ def test_running_it_again_changes_only_what_is_given(run, root):
     assert has_password(root, "eight or more")
 
 
+def test_a_shore_with_accounts_gets_no_shared_password_back(run, root):
+    put(root / "etc/hydroseg/shore.toml", 'accept = "tcp://127.0.0.1:5580"\n')
+    put(root / "var/lib/hydroseg-shore/login-required", "")
+    run("install", "shore")
+    assert shore_config(root).access.password_hash is None
+
+
 def test_the_plan_alone_writes_nothing(run, root):
     out = run("install", "shore", "--public-name", "a.example.org", "--dry-run")
     assert "make the shore's keys" in out and "https://a.example.org" in out
@@ -125,6 +132,7 @@ def test_a_site_of_that_name_in_the_caddyfile_is_not_defined_twice(run, root):
         (("shore", "--password", "short"), "8 characters"),
         (("shore", "--notify", "nonsense"), "notify URL number 1"),
         (("shore", "--timezone", "Mars/Olympus"), "timezone"),
+        (("shore", "--language", "xx"), "--language takes"),
         (("shore", "--internal-tls"), "needs --public-name"),
         (("station", "--position", "91,0"), "no position"),
         (("station", "--position", "nan,0"), "no position"),
