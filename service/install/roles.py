@@ -17,6 +17,7 @@ class Role:
     software_problems: frozenset[str]
     """The problems of /healthz that a bad version could cause, as the sea or a link could not."""
     start_timeout_s: float
+    """After this, an upgrade whose start hangs goes back."""
     migrated_files: tuple[str, ...] = ()
     """Patterns for the state that a new version may change, so that an old one can't read it."""
 
@@ -50,7 +51,7 @@ STATION = Role(
     software_problems=frozenset(
         {"no_audio", "lag", "journal", "journal_replaced", "port", "recording", "site_file"}
     ),
-    start_timeout_s=180,
+    start_timeout_s=300,
 )
 SHORE = Role(
     name="shore",

@@ -100,7 +100,8 @@ class ServiceSwitch:
         return str(address or self._role.default_http)
 
     def _systemctl(self, verb: str) -> None:
-        timeout_s = self._role.start_timeout_s
+        # With nothing to go back to, the unit's own limit is the one that counts.
+        timeout_s = self._role.start_timeout_s if self._is_upgrade else None
         self._machine.run("systemctl", verb, self._role.service, timeout_s=timeout_s)
 
     def _property(self, name: str) -> str:
