@@ -91,8 +91,9 @@ class ServiceSwitch:
     def _log_since(self, began: float) -> str:
         with suppress(Failure, OSError):
             unit, since = f"--unit={self._role.service}", f"--since=@{began:.0f}"
-            lines = self._machine.run("journalctl", unit, since, "--lines=12", "--output=cat")
-            return f"\nIts log ends:\n{lines.rstrip()}"
+            # With --since, journalctl's --lines gives the first ones.
+            lines = self._machine.run("journalctl", unit, since, "--output=cat").splitlines()
+            return "\n".join(["", "Its log ends:", *lines[-12:]])
         return ""
 
     def _address(self) -> str:
