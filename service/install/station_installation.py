@@ -15,6 +15,8 @@ from .temporary_swap import temporary_swap
 
 _log = logging.getLogger(__name__)
 _USED_CODE_FILE = f"{CONFIG_FOLDER}/used-code"
+# `nice` alone counts only within our own session, which Linux gives as much time as the station.
+_AT_LOWEST_PRIORITY = ("systemd-run", "--quiet", "--scope", "-pCPUWeight=1", "-pIOWeight=1")
 
 
 @dataclass
@@ -86,7 +88,7 @@ class StationInstallation:
         machine, installer = self._machine, self._installer
         installer.grant_access()
         python = installer.environment / "bin/python" if machine.is_here else sys.executable
-        command = ["runuser", "-u", STATION.service, "--"] * machine.is_live
+        command = [*_AT_LOWEST_PRIORITY, "runuser", "-u", STATION.service, "--"] * machine.is_live
         command += ["env", "OPENBLAS_NUM_THREADS=1"]
         command += [f"PYTHONPATH={':'.join(sys.path)}"] * (not machine.is_here)
         command += [f"NUMBA_CACHE_DIR={machine.path(installer.kernel_cache)}", str(python)]
