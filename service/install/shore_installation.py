@@ -15,7 +15,7 @@ from ..errors import Failure, UsageError
 from ..settings.loading import load
 from ..settings.shore_config import ShoreConfig
 from ..shore.credentials import SHORTEST_PASSWORD, hash_password, verify_password
-from ..shore.notifications.apprise_url import load_service
+from ..shore.notifications.channels.apprise_url import load_service
 from ..shore.store.accounts import MARKER_NAME
 from ..shore.translation import LANGUAGES
 from . import caddy
