@@ -77,14 +77,27 @@ def parameter_table(command, function):
     return [table(["argument or option", "default", "meaning"], rows)] if rows else []
 
 
+def commands(typer, group, prefix=""):
+    """The name, command and function of each, with those of a group such as `install`."""
+    for each in typer.registered_commands:
+        name = each.callback.__name__
+        yield prefix + name, group.commands[name], each.callback
+    for each in typer.registered_groups:
+        yield from commands(each.typer_instance, group.commands[each.name], f"{each.name} ")
+
+
 def render():
     group = get_command(app)
-    functions = {each.callback.__name__: each.callback for each in app.registered_commands}
+    every = list(commands(app, group))
+    functions = {name: function for name, _, function in every}
     helps = {name: inspect.getdoc(function) for name, function in functions.items()}
-    index = [[f"[{name}](#{name})", text.splitlines()[0]] for name, text in helps.items()]
+    index = [
+        [f"[{name}](#{name.replace(' ', '-')})", text.splitlines()[0]]
+        for name, text in helps.items()
+    ]
     parts = [INTRODUCTION, table(["command", "what it does"], index), "Without a command:\n"]
     parts += parameter_table(group, app.registered_callback.callback)
-    for name, command in group.commands.items():
+    for name, command, _ in every:
         parts += [f"## {name}\n", f"{helps[name]}\n", *parameter_table(command, functions[name])]
     return "\n".join(parts)
 

@@ -16,6 +16,7 @@ from . import (
     archive_commands,
     backup_commands,
     evaluate_command,
+    install_commands,
     join_commands,
     learn_command,
     message_commands,
@@ -51,6 +52,7 @@ for _command in (
     join_commands.invite,
     join_commands.join,
     shore_commands.account,
+    install_commands.uninstall,
     shore_commands.password,
     shore_commands.token,
     backup_commands.backup,
@@ -58,6 +60,7 @@ for _command in (
     message_commands.schema,
 ):
     app.command()(_command)
+app.add_typer(install_commands.install, name="install")
 
 
 def _show_version(asked: bool) -> None:
