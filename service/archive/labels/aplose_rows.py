@@ -1,11 +1,13 @@
-"""What is special to the results of the annotation tool APLOSE."""
+"""Corrected rows, pieces of files and weak labels, as the annotation tool APLOSE writes them."""
 
 import re
 from bisect import bisect_left
 from dataclasses import replace
 
-from .column_roles import Column, ColumnRole
-from .label_table import LabelTable
+from ..time_axis import AxisRange, TimeAxis
+from .column_roles import EDGE_ROLES, Column, ColumnRole
+from .label_options import as_number
+from .label_table import LabelRow, LabelTable
 from .sound_file_matcher import SoundFileMatcher, named_files
 from .text_decoding import fold
 from .time_parsing import CellKind
@@ -13,7 +15,7 @@ from .unread_columns import BoatRow
 
 _PIECE = re.compile(r"\d{4}([-_T]\d\d){5}([_.]\d+)?([-+_]\d{4}|Z)?(\.\w+)?")
 _WHOLE_FILE = {"weak", "0", "0.0", "false"}
-_SECONDS = (ColumnRole.START, ColumnRole.END, ColumnRole.OFFSET)
+_EDGE_S = 1.0
 
 
 def apply_corrections(table: LabelTable) -> LabelTable:
@@ -41,24 +43,33 @@ def without_pieces(table: LabelTable, names: SoundFileMatcher) -> LabelTable:
         return table
     if all((named_files(table, names) or {}).values()):
         return table
-    unused = files + [c for c in table.filled(*_SECONDS) if table.kind(c) is CellKind.NUMBER]
+    unused = files + [c for c in table.filled(*EDGE_ROLES) if table.kind(c) is CellKind.NUMBER]
     return table.with_role(ColumnRole.IGNORED, unused)
 
 
-def without_weak(table: LabelTable, boats: list[BoatRow]) -> list[BoatRow]:
+def without_weak(table: LabelTable, boats: list[BoatRow], axis: TimeAxis) -> list[BoatRow]:
     """A weak label is for a whole file. It adds no boat where another label says where that is."""
     marks = table.filled(ColumnRole.EXTENT)[:1]
+    in_piece = [c for c in table.filled(ColumnRole.IGNORED) if "start" in c.words][:1]
+
+    def is_weak(row: LabelRow, extent: AxisRange) -> bool:
+        if marks:
+            return fold(row.cell(marks[0])) in _WHOLE_FILE
+        if in_piece:
+            return as_number(row.cell(in_piece[0])) == 0
+        file, offset_s, _ = axis.locate(extent.start_s)
+        whole_s = axis.files[file].end_s - axis.files[file].start_s
+        return max(offset_s, abs(extent.end_s - extent.start_s - whole_s)) < _EDGE_S
+
+    # With no mark, a ship may be heard through a whole file while a skiff passes.
+    located = [(r, "" if marks else fold(note.text), place) for r, note, place in boats if place]
     # A point is no box either, but it has no length.
-    weak = {
-        row.line: place.extent
-        for row, _, place in boats
-        if place and not place.is_point and any(fold(row.cell(c)) in _WHOLE_FILE for c in marks)
-    }
-    boxes = sorted(p.extent.start_s for row, _, p in boats if p and row.line not in weak)
+    weak = {r.line for r, _, place in located if not place.is_point and is_weak(r, place.extent)}
+    boxes = sorted((text, p.extent.start_s) for row, text, p in located if row.line not in weak)
     holding = {
-        line
-        for line, (start_s, end_s) in weak.items()
-        if bisect_left(boxes, start_s) < bisect_left(boxes, end_s)
+        row.line
+        for row, text, ((start_s, end_s), *_) in located
+        if row.line in weak and bisect_left(boxes, (text, start_s)) < bisect_left(boxes, (text, end_s))
     }
     # Its rows with no text are comments.
     is_named = bool(marks and table.filled(ColumnRole.ANNOTATION))

@@ -27,14 +27,20 @@ _OTHER_WORDS = word_set(
     "aircraft plane baleia ballena baleine balena wal buckelwal golfinho delfin dauphin peixe pez "
     "peces poisson fisch chuva lluvia pluie pioggia regen vento viento vent ruido bruit rauschen"
 )
-YES_CELLS = word_set("1 1.0 y yes true t x present sim si oui ja")
-NO_CELLS = word_set("0 0.0 n no false f absent none nao non nein")
+YES_CELLS = word_set("1 1.0 y yes true t x present pos sim si oui ja")
+NO_CELLS = word_set("0 0.0 n no false f absent neg none nao non nein")
 NEGATIONS = r"no|not|non|without|sem|sin|nao|pas|kein"
+
+
+def _plain(text: str) -> str:
+    """Without their rings, the Nordic båt and båd would be the English bat and bad."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
+    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub("(?i)å|a\u030a", "aa", spaced))))
 
 
 def _any_of(known: Collection[str]) -> str:
     """Chinese, Japanese and Korean put no spaces around a word."""
-    spaced = "|".join(fold(word) for word in sorted(known) if word[0] < "\u3000")
+    spaced = "|".join(_plain(word) for word in sorted(known) if word[0] < "\u3000")
     joined = [fold(word) for word in sorted(known) if word[0] >= "\u3000"]
     return "|".join([rf"\b(?:{spaced})s?\b", *joined])
 
@@ -69,10 +75,6 @@ def classify_text(text: str) -> CellMeaning:
 
 def denies_boat(text: str) -> bool:
     return bool(_NEGATED.search(_plain(text)))
-
-
-def _plain(text: str) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", text))))
 
 
 def strip_number(text: str) -> str:

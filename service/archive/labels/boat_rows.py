@@ -16,15 +16,20 @@ from .boat_keywords import (
     format_counts,
     strip_number,
 )
-from .column_roles import NEGATIVE_WORDS, PRESENCE_WORDS, Column, ColumnRole, column_key
+from .column_roles import NEGATIVE_WORDS, Column, ColumnRole, column_key
 from .find_label_files import LabelFile
 from .label_table import SHEET, LabelRow, LabelTable, is_sound_name
-from .text_decoding import fold
+from .text_decoding import fold, word_set
 
 _log = logging.getLogger(__name__)
 
 _OVERRULING = {"verdict", "manual", "true", "corrected"}  # a label by a person who checked it
-_DENIALS = NEGATIVE_WORDS - {"uncertain", "unsure", "doubtful"}
+# The cells that deny a label, by their column's words. `detected` or `exclude` may be said of a
+# true boat, so they need a flag.
+_DENIALS = {
+    **dict.fromkeys(map(word_set, ("present", "presence", "valid")), NO_CELLS),
+    word_set("false positive"): YES_CELLS,
+}
 
 
 class Annotation(NamedTuple):
@@ -78,12 +83,7 @@ def text_columns(table: LabelTable) -> TextColumns:
         if (not named or column.words & {"name", "tier"})
         and any(classify_text(row.cell(column)) is CellMeaning.BOAT for row in table.rows)
     ]
-    presence = [
-        (column, NO_CELLS if words <= PRESENCE_WORDS else YES_CELLS)
-        for column in qualifiers
-        if (words := column.words - {"is"}) <= PRESENCE_WORDS
-        or (words - {"positive", "alarm"} <= _DENIALS and words & _DENIALS)
-    ]
+    presence = [(c, _DENIALS[words]) for c in qualifiers if (words := c.words - {"is"}) in _DENIALS]
     return TextColumns(flags, boats, named, fallback, table.filled(ColumnRole.NOTES), presence)
 
 

@@ -37,30 +37,29 @@ NAMED_ROLES = {
     "file": ColumnRole.FILE,
     "label": ColumnRole.ANNOTATION,
 }
-TIME_ROLES = tuple(NAMED_ROLES.values())[:6]
+EDGE_ROLES = (ColumnRole.START, ColumnRole.END, ColumnRole.LENGTH, ColumnRole.OFFSET)
+TIME_ROLES = (*EDGE_ROLES, ColumnRole.TIME, ColumnRole.CLOSEST)
 NEGATIVE_WORDS = word_set(
     "not non false fp absent absence negative negated invalid reject rejected exclude excluded "
     "delete deleted discard discarded ignore ignored skip uncertain unsure doubtful"
 )
-PRESENCE_WORDS = word_set("present presence valid correct detected keep include included")
-_QUALIFIERS = NEGATIVE_WORDS | PRESENCE_WORDS
-_QUALIFIERS |= word_set(
-    "confidence conf certain certainty sure probability prob likelihood score logit prediction "
-    "validity validated validation verified verification confirmed accepted approved positive tp "
-    "ok status decision confianca confianza confiance certeza"
+_QUALIFIERS = NEGATIVE_WORDS | word_set(
+    "present presence valid correct detected keep include included confidence conf certain "
+    "certainty sure probability prob likelihood score logit prediction validity validated "
+    "validation verified verification confirmed accepted approved positive tp checked ok status "
+    "decision quality qc grade rating confianca confianza confiance certeza"
 )
+ANNOTATOR_WORDS = word_set("annotator analyst observer reviewer labeller labeler author user")
 _SHORT_QUALIFIERS = word_set("p detection real true use")  # only as a whole name
 # Who, where and with what, ids and measurements. These never say what a row is.
-_HARMLESS = word_set(
+_HARMLESS = ANNOTATOR_WORDS | word_set(
     "id uid uuid index unnamed row number site station location place area habitat deployment "
     "project dataset provider recorder hydrophone device instrument model folder dir indir url "
-    "annotator analyst observer reviewer labeller labeler author user by initials expertise "
+    "operator by initials expertise "
     "weather sea tide wind depth lat latitude lon longitude distance range bearing direction "
     "heading speed size colour color mmsi imo ais freq frequency level snr amplitude loudness "
     "harmonics clipped image photo audio clip month weekday season version created modified"
 )
-
-
 _START = word_set("start starts begin beg onset from first inicio debut anfang beginn von inizio")
 _END = word_set("end ends stop finish to until last fin fim final ende bis fine")
 _FILE = word_set(
@@ -68,6 +67,8 @@ _FILE = word_set(
     "arquivo ficheiro archivo fichero fichier datei dateiname"
 )
 _BOAT = word_set("boat boats vessel vessels ship ships")
+_BESIDE_BOAT = word_set("is has present presence name type class")
+_WHO_OR_WHEN = word_set("by id date")
 _TIME = word_set(
     "time timestamp datetime date day clock utc gmt local hora heure zeit uhrzeit tempo tiempo "
     "temps data fecha datum"
@@ -189,19 +190,9 @@ def _role(parts: set[str], name: str) -> ColumnRole:
             return role
     if not keywords and parts & (_TIME | _SECONDS):
         return ColumnRole.TIME
-    if parts & _BOAT and parts <= _BOAT | {
-        "is",
-        "has",
-        "present",
-        "presence",
-        "name",
-        "type",
-        "class",
-    }:
+    if parts & _BOAT and parts <= _BOAT | _BESIDE_BOAT:
         return ColumnRole.BOAT
-    if (parts & _QUALIFIERS and not parts & {"by", "id", "date"}) or fold(
-        name
-    ) in _SHORT_QUALIFIERS:
+    if (parts & _QUALIFIERS and not parts & _WHO_OR_WHEN) or fold(name) in _SHORT_QUALIFIERS:
         return ColumnRole.QUALIFIER
     if parts & _NOTES:
         return ColumnRole.NOTES

@@ -25,7 +25,7 @@ SHEET = "sheet"  # the column that is added to a workbook's tables
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _SEPARATORS = "\t;,| "
 _TOP_ROWS = 200  # in which the columns' names are looked for
-_STARTS = {ColumnRole.START, ColumnRole.OFFSET, ColumnRole.TIME}
+_STARTS = (ColumnRole.START, ColumnRole.OFFSET, ColumnRole.TIME)
 # A comment, a code fence, Audacity's line of frequencies, Excel's hint, and a rule under the names.
 _NO_ROW = re.compile(r"\s*(#\s|#$|```|\"?\\\"?[\t;, ]|\"?sep=.|[-=|:+ ]+$)")
 _SPACED_COMMAS = re.compile(r"\d+,\d+ +\d+,\d+( |$)")  # two decimals, and not three columns
@@ -87,8 +87,7 @@ class LabelTable:
 
     def times_of(self, row: LabelRow) -> str:
         """A row's first time as it is written, for a message."""
-        roles = (ColumnRole.START, ColumnRole.OFFSET, ColumnRole.TIME)
-        columns = [c for role in roles for c in self.columns if c.role is role and row.cell(c)]
+        columns = [c for role in _STARTS for c in self.columns if c.role is role and row.cell(c)]
         dates = [c for c in columns if cell_kind(row.cell(c)) is CellKind.DATE]
         others = [column for column in columns if column not in dates]
         shown = (
@@ -228,7 +227,7 @@ def _header_score(row: LabelRow, given: GivenRoles) -> int:
     if any(map(cell_kind, row.cells)) or max(map(len, row.cells)) > 200:
         return 0
     roles = [column.role for column in name_columns(row.cells, given)]
-    if not _STARTS & set(roles):
+    if set(roles).isdisjoint(_STARTS):
         return 0
     return sum(role not in _UNREAD for role in roles)
 

@@ -13,7 +13,7 @@ from ..time_axis import TimeAxis
 from .aplose_rows import apply_corrections, without_pieces, without_weak
 from .boat_keywords import BOAT_WORDS, CellMeaning, strip_number
 from .boat_rows import Annotation, annotate, boat_meanings, chosen_columns, mark_classes
-from .column_roles import ColumnRole
+from .column_roles import EDGE_ROLES
 from .find_label_files import LabelFile, find_label_files
 from .label import Label, deduplicate, merge_clips, merge_split_labels
 from .label_doubts import LabelDoubt, doubt_texts
@@ -26,7 +26,6 @@ from .time_interpretations import LocatedRow, TableScope
 from .unread_columns import BoatRow, check_unread_columns
 
 _log = logging.getLogger(__name__)
-_TIMES = (ColumnRole.START, ColumnRole.END, ColumnRole.OFFSET, ColumnRole.LENGTH)
 
 
 class LabelOutsideAudio(NamedTuple):
@@ -79,11 +78,11 @@ def load_labels(
         scope = TableScope(axis, zone, named_files(table, names), source.extent, source.sound_file)
         timed = locate_rows(table, scope)
         rows = [BoatRow(*pair, place) for pair, place in zip(kept, timed.found, strict=True)]
-        boats = without_weak(table, [row for row in rows if row.note.meaning in means_boat])
+        boats = without_weak(table, [row for row in rows if row.note.meaning in means_boat], axis)
         others = [row for row in rows if row.note.meaning not in means_boat]
         asked = chosen_columns(table, chosen) + list(filter(options.filters, table.columns))
         if timed.times and "*" not in options.roles:
-            check_unread_columns(table, boats, timed.times, scope, asked, options.channel)
+            check_unread_columns(table, boats, timed.times, scope, asked, options)
         _add(labels, table, boats, others, scope, timed)
         left_out = len(whole.table.rows) - len(boats) - len(others)
         labels.tables.append(describe_use(table, scope, timed, asked, left_out))
@@ -137,7 +136,7 @@ def _rows_with_times(
     table: LabelTable, notes: list[Annotation], means_boat: set[CellMeaning]
 ) -> list[tuple[LabelRow, Annotation]]:
     """Without the rows that only list a file, or a day, as having no boat."""
-    columns = [column for column in table.columns if column.role in _TIMES] or table.columns
+    columns = [column for column in table.columns if column.role in EDGE_ROLES] or table.columns
     kept = []
     for row, note in zip(table.rows, notes, strict=True):
         if any(row.cell(column) for column in columns):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..time_axis import AxisRange, TimeAxis
-from .column_roles import ColumnRole
+from .column_roles import EDGE_ROLES, ColumnRole
 from .label_table import LabelRow, LabelTable
 from .time_columns import RowTimes, TimeColumns, time_columns
 from .time_parsing import CellKind, decimal_marks, is_day_ambiguous
@@ -60,8 +60,7 @@ class TimeInterpretations:
     def __init__(self, table: LabelTable, scope: TableScope) -> None:
         self._table, self._scope, self._axis = table, scope, scope.axis
         self._sets = time_columns(table)
-        times = (ColumnRole.START, ColumnRole.END, ColumnRole.LENGTH, ColumnRole.OFFSET)
-        numeric = table.filled(*times, ColumnRole.TIME, ColumnRole.UNUSED)
+        numeric = table.filled(*EDGE_ROLES, ColumnRole.TIME, ColumnRole.UNUSED)
         self._marks = decimal_marks(row.cell(column) for row in table.rows for column in numeric)
 
     def by_preference(self) -> Iterator[tuple[TimeColumns, list[TimeInterpretation]]]:

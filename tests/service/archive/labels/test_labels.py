@@ -172,6 +172,19 @@ OTHER_TOOLS = {
     "2,8,2026-03-04 14:30:30,0,2026-05-01 09:10:00,1,2026-03-04 14:32:00.25,ship,12\n",
     "presence": "start,end,label,present\n100.5,160.5,boat,1\n5,9,boat,0\n1230,1320.25,boat,1\n",
     "denial": "start,end,false_positive\n100.5,160.5,\n5,9,yes\n1230,1320.25,no\n",
+    "Nordic": "100.5\t160.5\tBåt\n5\t9\tbad noise\n20\t29\tbat call\n1230\t1320.25\tbåd\n",
+    "one channel, whichever it is": "start,end,Channel\n100.5,160.5,2\n1230,1320.25,2\n",
+    "a weak label with no mark": f"file,start,end,label\n{A},0,600,Boat\n{A},100.5,160.5,boat\n"
+    f"{C},30,120.25,boat\n",
+    "a piece's weak label with no mark": "filename,start_time,start_datetime,end_datetime\n"
+    "2026_03_04_14_01_00.wav,0,2026-03-04 14:01:00,2026-03-04 14:04:00\n"
+    "2026_03_04_14_01_00.wav,40.5,2026-03-04 14:01:40.5,2026-03-04 14:02:40.5\n"
+    "2026_03_04_14_30_00.wav,30,2026-03-04 14:30:30,2026-03-04 14:32:00.25\n",
+    "a class that is not known": "start,end,motorboat,Megaptera\n100.5,160.5,POS,1\n5,9,NEG,1\n"
+    "1230,1320.25,POS,0\n",
+    "starts that count earlier files": f"file,start,end,offset\n{A},100.5,160.5,100.5\n"
+    f"{C},1230,1320.25,30\n",
+    "what boats did": "start,end,label,behaviour\n100.5,160.5,boat,idled\n1230,1320.25,boat,left\n",
     "harmless columns": "id,start,end,site,observer,SNR,Peak Freq (Hz),n_lines,AIS,notes,checked\n"
     "b1,100.5,160.5,Whale Bay,Ana,3,90,4,yes,very loud indeed,y\n"
     "b2,1230,1320.25,north,Rui,0.1,60,7,no,,y\n",
@@ -415,6 +428,9 @@ def with_column(name, good, bad, text="boat"):
         ("verified", "yes", "", "boat"),
         ("uncertain", "0", "1", "boat"),
         ("gueltig", "ja", "nein", "boat"),
+        ("quality", "good", "bad", "boat"),
+        ("Bewertung", "gut", "schlecht", "boat"),
+        ("detected", "1", "0", "boat"),
         ("review", "fine", "rejected", "boat"),
         ("actual", "boat", "whale", "boat"),
         ("notes", "loud", "rejected", "boat"),
@@ -456,7 +472,12 @@ def test_rows_are_kept_by_a_threshold_or_by_any_of_several_values(read):
         ("1\t4\tEngine\t0.9\n7\t9\tEngine\t0.1\n", {}, "'column 4' may say"),
         ("10\t50\t120\tboat\n", {}, "which numbers are the times.*--column start="),
         ("start\tend\n7\t130\t250\n", {}, "give every column a name"),
-        ("start,end,Channel\n1,9,1\n", {"channel": 2}, "not on --channel 2"),
+        ("start,end,Channel\n1,9,1\n20,29,2\n", {"channel": 2}, "not on --channel 2"),
+        ("UTC,ChannelBitmap,duration\n2026-03-04 14:01,1,96\n", {}, "'duration' may count samples"),
+        (f"file,start,end,offset\n{C},10,100,20\n", {}, "'offset' does not agree with 'start'"),
+        (f"file,start_s,end_s,offset_s\n{C},20,110,10\n", {}, "--column offset=offset_s"),
+        ("start,end,Megaptera,Orcinus\n1,90,1,0\n", {}, "'Megaptera' may say"),
+        ("kind,start_s,alert_id,correct\nalert,5,a,no\n", {}, "'correct' may say"),
         (GRID + '0 9 <exists> 1 "IntervalTier" "a" 0 9 2 0 4 "boat"', {}, "not a whole TextGrid"),
         ("start,end\n1,9\n", {"keep": ["scor>1"]}, "no label table has a column 'scor'"),
         ("start,end\n1,9\n", {"keep": ["end>10"]}, "--keep leaves none"),
@@ -470,6 +491,18 @@ def test_rows_are_kept_by_a_threshold_or_by_any_of_several_values(read):
 def test_a_table_that_could_be_misread_is_refused(read, content, flags, message):
     with pytest.raises(UsageError, match=message):
         read(content, **flags)
+
+
+def test_the_flag_that_a_refusal_names_settles_a_column_of_times(read):
+    text = f"file,start,end,offset\n{C},10,100,20\n"
+    assert read(text, column=["offset=offset"]) == [(C, 20, 90)]
+    assert read(text, ignore=["offset"]) == [(C, 10, 90)]
+    text = "UTC,startSample,duration\n2026-03-04 14:01,0,96\n"
+    assert read(text, column=["length=duration"]) == [(A, 60, 96)]
+
+
+def test_a_ship_through_a_whole_file_and_a_skiff_within_it_are_two_boats(read):
+    assert len(read(f"file,start,end,label\n{A},0,600,ship\n{A},100,160,skiff\n")) == 2
 
 
 def test_columns_are_named_by_flags(read):
