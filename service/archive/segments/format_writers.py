@@ -12,6 +12,11 @@ from hydroseg.protocols import Alert, Event, Gap, printable
 from ...reports.event_csv import EventCsv, escape_formula
 from ...settings.station_config import StationConfig
 
+RAVEN_HEADING = (
+    "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)\t"
+    "Begin File\tFile Offset (s)\tAnnotation"
+)
+
 
 class OutputRow(NamedTuple):
     message: Event
@@ -136,22 +141,37 @@ class TableWriter(FormatWriter):
         self._out.write(self._ROW.format(*cells).rstrip() + "\n")
 
 
+class RavenSelection(NamedTuple):
+    """A row of a Raven selection table."""
+
+    number: int
+    channel: int
+    begin_s: float
+    end_s: float
+    low_hz: float
+    high_hz: float
+    file: Path
+    offset_s: float
+    label: str
+
+    def line(self, *more: str) -> str:
+        """The cells under RAVEN_HEADING, and any more."""
+        times = (f"{self.begin_s:.6f}", f"{self.end_s:.6f}")
+        band = (f"{self.low_hz:.1f}", f"{self.high_hz:.1f}")
+        name, label = (
+            escape_formula(printable(text)).replace('"', "'") for text in (self.file.name, self.label)
+        )
+        cells = (self.number, "Spectrogram 1", self.channel, *times, *band, name)
+        return "\t".join(map(str, (*cells, f"{self.offset_s:.6f}", label, *more))) + "\n"
+
+
 class RavenWriter(FormatWriter):
     suffix = ".selections.txt"
     is_labels = True
 
     def _begin(self) -> None:
         self._count = 0
-        columns = (
-            "Selection",
-            "View",
-            "Channel",
-            "Begin Time (s)",
-            "End Time (s)",
-            "Low Freq (Hz)",
-        )
-        columns2 = ("High Freq (Hz)", "Begin File", "File Offset (s)", "Annotation", "Behaviour")
-        self._out.write("\t".join((*columns, *columns2)) + "\n")
+        self._out.write(f"{RAVEN_HEADING}\tBehaviour\n")
 
     def append(self, text: str) -> None:
         rests = [line.partition("\t")[2] for line in text.split("\n")[:-1]]
@@ -164,17 +184,10 @@ class RavenWriter(FormatWriter):
         band = self._config.band
         high = min(band.lowpass_hz or RATE / 2, row.rate / 2)
         low = band.highpass_hz if band.highpass_hz < high else 0.0
-        place = (
-            self._count,
-            "Spectrogram 1",
-            self._config.channel,
-            f"{row.begin_s:.6f}",
-            f"{row.end_s:.6f}",
-        )
-        name = escape_formula(printable(row.file.name)).replace('"', "'")
-        rest = (f"{low:.1f}", f"{high:.1f}", name, f"{row.offset_s:.6f}", _label(row.message))
+        place = (self._count, self._config.channel, row.begin_s, row.end_s, low, high)
+        selection = RavenSelection(*place, row.file, row.offset_s, _label(row.message))
         behaviour = row.message.behaviour if isinstance(row.message, Alert) else None
-        self._out.write("\t".join(map(str, (*place, *rest, behaviour or ""))) + "\n")
+        self._out.write(selection.line(behaviour or ""))
 
 
 class AudacityWriter(FormatWriter):

@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
-from ...errors import UsageError
 from ...recordings.recording import Recording
 from ..work.checkpoints import Checkpoints, checkpoint_item, checkpoint_key, span_digest
 from ..work.results_folder import RUN_MARKER, STATE_FOLDER, ResultsFolder
@@ -35,16 +34,8 @@ class FolderOutput:
     """A result for each sound file, written once nothing in it can change, and checkpoints."""
 
     def __init__(self, folder: Path, inputs: list[Path], options: AnalysisOptions) -> None:
-        roots = [path if path.is_dir() else path.parent for path in inputs if os.path.lexists(path)]
-        try:
-            root = os.path.commonpath([os.path.abspath(root) for root in roots])  # noqa: PTH100
-        except ValueError:
-            raise UsageError("a results folder takes the recordings of one drive only") from None
-        folder.mkdir(parents=True, exist_ok=True)
-        self.results_folder, self._options = (
-            ResultsFolder(folder.resolve(), root, options.writer.suffix),
-            options,
-        )
+        self.results_folder = ResultsFolder.create(folder, inputs, options.writer.suffix)
+        self._options = options
         self._checkpoints = Checkpoints(self.results_folder)
         self._is_prepared = False
 

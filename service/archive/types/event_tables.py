@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from hydroseg.dsp import RATE
-from hydroseg.protocols import printable
 
 from ...reports.event_csv import escape_formula
+from ..segments.format_writers import RAVEN_HEADING, RavenSelection
 from ..segments.result_rows import as_text
 from ..work.excerpts import ClipFolder, Excerpt
 from ..work.results_folder import ResultsFolder
@@ -22,10 +22,6 @@ _RAVEN, _CLIPS = "raven", "clips"
 _EVENT_COLUMNS = (
     *("start_s", "end_s", "file", "offset_s", "type", "name", "start_time", "end_time"),
     *("rms_dbfs", "excess_db", "low_hz", "peak_hz", "high_hz", "clip", "version"),
-)
-_RAVEN_COLUMNS = (
-    *("Selection", "View", "Channel", "Begin Time (s)", "End Time (s)", "Low Freq (Hz)"),
-    *("High Freq (Hz)", "Begin File", "File Offset (s)", "Annotation"),
 )
 
 
@@ -75,17 +71,14 @@ def write_raven_tables(found: SoundTypes, results: ResultsFolder, channel: int) 
             by_file[piece.file.location].append((index, begin_s, end_s))
     written = set()
     for location, selections in by_file.items():
-        name = escape_formula(printable(Path(location).name)).replace('"', "'")
-        rows: list[Sequence[object]] = [_RAVEN_COLUMNS]
+        lines = [f"{RAVEN_HEADING}\n"]
         for number, (index, begin_s, end_s) in enumerate(selections, 1):
             event, kind = found.events[index], found.type_of(index)
-            label = escape_formula(kind.name or kind.id).replace('"', "'") if kind else "no type"
-            times = (f"{begin_s:.6f}", f"{end_s:.6f}")
-            band = (f"{float(event[edge]):.1f}" for edge in ("low_hz", "high_hz"))
-            rows.append((number, "Spectrogram 1", channel, *times, *band, name, times[0], label))
-        text = "".join("\t".join(map(str, row)) + "\n" for row in rows)
+            box = (begin_s, end_s, float(event["low_hz"]), float(event["high_hz"]))
+            label = kind.name or kind.id if kind else "no type"
+            lines.append(RavenSelection(number, channel, *box, Path(location), begin_s, label).line())
         written.add(table := f"{_RAVEN}/{results.result_name(str(Path.cwd()), location)}")
-        results.store([(table, text.encode())])
+        results.store([(table, "".join(lines).encode())])
     results.remove_others(_RAVEN, f"**/*{results.suffix}", written)
 
 
