@@ -69,7 +69,8 @@ def without_weak(table: LabelTable, boats: list[BoatRow], axis: TimeAxis) -> lis
     holding = {
         row.line
         for row, text, ((start_s, end_s), *_) in located
-        if row.line in weak and bisect_left(boxes, (text, start_s)) < bisect_left(boxes, (text, end_s))
+        if row.line in weak
+        and bisect_left(boxes, (text, start_s)) < bisect_left(boxes, (text, end_s))
     }
     # Its rows with no text are comments.
     is_named = bool(marks and table.filled(ColumnRole.ANNOTATION))

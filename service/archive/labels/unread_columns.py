@@ -104,7 +104,9 @@ def check_unread_columns(
         )
 
 
-def _qualifies(table: LabelTable, column: Column, boats: Sequence[BoatRow], read: TextColumns) -> bool:
+def _qualifies(
+    table: LabelTable, column: Column, boats: Sequence[BoatRow], read: TextColumns
+) -> bool:
     if column.role is ColumnRole.UNUSED:
         return False
     cells = set(map(fold, {boat.row.cell(column) for boat in boats}))
@@ -215,7 +217,9 @@ def _offset_disagrees(
         file, laid_s, _ = scope.axis.locate(place.extent.start_s)
         first_s, last_s = scope.axis.files[file]
         apart_s = (start * times.start.unit_s if scope.files else laid_s) - offset * column.unit_s
-        counts_files = scope.files and (abs(apart_s - first_s) < 1 or apart_s > last_s - first_s - 1)
+        counts_files = scope.files and (
+            abs(apart_s - first_s) < 1 or apart_s > last_s - first_s - 1
+        )
         if abs(apart_s) > 1 and not counts_files:
             return True
     return False

@@ -159,7 +159,8 @@ class RavenSelection(NamedTuple):
         times = (f"{self.begin_s:.6f}", f"{self.end_s:.6f}")
         band = (f"{self.low_hz:.1f}", f"{self.high_hz:.1f}")
         name, label = (
-            escape_formula(printable(text)).replace('"', "'") for text in (self.file.name, self.label)
+            escape_formula(printable(text)).replace('"', "'")
+            for text in (self.file.name, self.label)
         )
         cells = (self.number, "Spectrogram 1", self.channel, *times, *band, name)
         return "\t".join(map(str, (*cells, f"{self.offset_s:.6f}", label, *more))) + "\n"
