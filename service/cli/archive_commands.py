@@ -128,7 +128,8 @@ def segment(
         options = AnalysisOptions.create(settings, stretch, writer, sounds)
         clip_folder = ClipFolder(clips, settings.channel, catalogue.fail) if clips else None
         if clip_folder is not None:
-            options = replace(options, description=options.description + clip_folder.identity())
+            description = options.description + clip_folder.identity()
+            options = replace(options, description=description, with_clips=True)
         sink: FolderOutput | StreamOutput
         if target is not None and _means_folder(str(output)):
             sink = FolderOutput(target, paths, options)

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, TextIO
 
-from hydroseg.dsp import RATE
+from hydroseg.dsp import RATE, Passage
 from hydroseg.protocols import Event
 
 from ...audio.resampler import converted_length
 from ...recordings.recording import PositionedFile
 from ...reports.message_builder import seconds
+from ..work.excerpts import Clip, excerpts
 from .format_writers import OutputRow
 from .span_analysis import AnalysisOptions, Finding, FindingMessages
 
@@ -45,6 +46,22 @@ class FindingRows:
         self._findings, self._files, self._options = findings, files, options
         self._messages = FindingMessages(files, stream, options.config)
 
+    def clips(self) -> list[Clip]:
+        """With --clips, those of all the passages."""
+        return [clip for finding in self._findings for clip in self._clips(finding)]
+
+    def _clips(self, finding: Finding) -> list[Clip]:
+        event, options = finding.event, self._options
+        if not options.with_clips or not isinstance(event, Passage) or event.end is None:
+            return []
+        parts = excerpts(self._files, event.start, event.end)
+        return [(part.file_name("boat", options.base), part) for part in parts]
+
+    def _message(self, finding: Finding) -> Event:
+        return self._messages.message(
+            finding, next((name for name, _ in self._clips(finding)), None)
+        )
+
     def rows(self, samples_before: int) -> Iterator[OutputRow]:
         """For one output, in which `samples_before` samples come before the first of the files."""
         file_starts = concatenated_starts(self._files, samples_before)
@@ -53,14 +70,14 @@ class FindingRows:
             first, last = _index_at(self._files, start), _index_at(self._files, end)
             begin = file_starts[first] + _in_file(self._files[first], start)
             stop = file_starts[last] + _in_file(self._files[last], end)
-            yield _row(self._messages.message(finding), self._files[first], start, begin, stop)
+            yield _row(self._message(finding), self._files[first], start, begin, stop)
 
     def by_file(self) -> dict[str, str]:
         """The text for each file's own result, by its location, with no heading."""
         files, writer = self._files, self._options.writer
         rows: dict[str, list[OutputRow]] = {piece.file.location: [] for piece in files}
         for finding in self._findings:
-            message, (start, end) = self._messages.message(finding), _extent(finding)
+            message, (start, end) = self._message(finding), _extent(finding)
             first = _index_at(files, start)
             last = _index_at(files, max(start, end - 1)) if writer.is_labels else first
             pieces: dict[str, list[PositionedFile]] = {}

@@ -35,8 +35,8 @@ def segment_catalogue(
         with closing(scheduler.run(work.steps, work.layout.span_s)) as results:
             for written in results:
                 if clips is not None:
-                    for passage in written.passages:
-                        clips.write(passage.file_name("boat"), passage)
+                    for name, excerpt in written.clips:
+                        clips.write(name, excerpt)
                 output.add(written)
                 unjudged_s.update(written.unjudged_s)
         recordings = [each.recording for each in work.join_states if each.is_stale]

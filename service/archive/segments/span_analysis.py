@@ -64,6 +64,7 @@ class AnalysisOptions:
     segmenter: dsp.SegmenterSettings
     description: str  # of the settings, for checkpoints
     site: SiteFile | None = None
+    with_clips: bool = False
 
     @classmethod
     def create(
@@ -195,8 +196,8 @@ class FindingMessages:
             config.station, stream, "replay", config.hydrophone, timeline
         )
 
-    def message(self, finding: Finding) -> protocols.Event:
-        return self._builder.message(finding.event, finding.seq)
+    def message(self, finding: Finding, clip: str | None = None) -> protocols.Event:
+        return self._builder.message(finding.event, finding.seq, clip=clip)
 
 
 def stream_id(location: str, options: AnalysisOptions) -> str:

@@ -4,13 +4,11 @@ import io
 from collections import Counter
 from typing import NamedTuple
 
-from hydroseg.dsp import Passage
-
 from ...recordings.recording import PositionedFile
 from ..work.checkpoints import checkpoint_item, checkpoint_key, span_digest
 from ..work.chunk_reader import ChunkReader
 from ..work.chunk_spectrogram import Columns
-from ..work.excerpts import Excerpt, excerpts
+from ..work.excerpts import Clip
 from ..work.results_folder import Item, ResultsFolder
 from ..work.span_audio import SpanAudio
 from ..work.spans import Span
@@ -36,7 +34,7 @@ class WrittenOutput(NamedTuple):
     ends: tuple[tuple[str, str], ...] = ()  # the first and last file's location and text
     findings: tuple[Finding, ...] = ()  # for a figure
     unjudged_s: Counter[str] | None = None  # by file
-    passages: tuple[Excerpt, ...] = ()  # for clips
+    clips: tuple[Clip, ...] = ()  # for the main process to cut
 
 
 def analyse_span(
@@ -64,13 +62,13 @@ def write_events(
         FindingRows(findings, files, stream, options),
         tuple(findings) if for_plot else (),
     )
-    passages = _passages(findings, files)
+    clips = tuple(results.clips())
     if not isinstance(destination, ResultsFolder):
         return WrittenOutput(
             options.writer.format_rows(results.rows(destination), options.config),
             findings=kept,
             unjudged_s=unjudged_s,
-            passages=passages,
+            clips=clips,
         )
     # The spans on either side may have rows for the first file and the last.
     texts = list(results.by_file().items())
@@ -78,7 +76,7 @@ def write_events(
         [_result(location, text, options, destination) for location, text in texts[1:-1]]
     )
     ends = (*texts[:1], *texts[1:][-1:])
-    return WrittenOutput("", tuple(unstored), ends, kept, unjudged_s, passages)
+    return WrittenOutput("", tuple(unstored), ends, kept, unjudged_s, clips)
 
 
 def analyse_and_write(
@@ -90,7 +88,7 @@ def analyse_and_write(
     """Analyse and write recordings that are one span each."""
     rows: list[OutputRow] = []
     unstored: list[Item] = []
-    passages: list[Excerpt] = []
+    clips: list[Clip] = []
     unjudged_s: Counter[str] = Counter()
     for span in spans:
         analysis = SpanAnalysis(audio := SpanAudio(span, options.reading, reader), options)
@@ -99,7 +97,7 @@ def analyse_and_write(
         results = FindingRows(
             findings, span.files, stream_id(span.files[0].file.location, options), options
         )
-        passages += (found := _passages(findings, span.files))
+        clips += (found := results.clips())
         if not isinstance(destination, ResultsFolder):
             rows += results.rows(destination)
             destination = concatenated_starts(span.files, destination)[-1]
@@ -116,16 +114,7 @@ def analyse_and_write(
         else:
             unstored += destination.store_if_shared(items + checkpoints)
     text = options.writer.format_rows(rows, options.config)
-    return WrittenOutput(text, tuple(unstored), unjudged_s=unjudged_s, passages=tuple(passages))
-
-
-def _passages(findings: list[Finding], files: list[PositionedFile]) -> tuple[Excerpt, ...]:
-    return tuple(
-        excerpt
-        for _, event in findings
-        if isinstance(event, Passage) and event.end is not None
-        for excerpt in excerpts(files, event.start, event.end)
-    )
+    return WrittenOutput(text, tuple(unstored), unjudged_s=unjudged_s, clips=tuple(clips))
 
 
 def _result(

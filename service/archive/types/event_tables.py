@@ -13,7 +13,7 @@ from hydroseg.dsp import RATE
 from ...reports.event_csv import escape_formula
 from ..segments.format_writers import RAVEN_HEADING, RavenSelection
 from ..segments.result_rows import as_text
-from ..work.excerpts import ClipFolder, Excerpt
+from ..work.excerpts import Clip, ClipFolder, Excerpt
 from ..work.results_folder import ResultsFolder
 from .sound_types import SoundTypes
 
@@ -76,7 +76,9 @@ def write_raven_tables(found: SoundTypes, results: ResultsFolder, channel: int) 
             event, kind = found.events[index], found.type_of(index)
             box = (begin_s, end_s, float(event["low_hz"]), float(event["high_hz"]))
             label = kind.name or kind.id if kind else "no type"
-            lines.append(RavenSelection(number, channel, *box, Path(location), begin_s, label).line())
+            lines.append(
+                RavenSelection(number, channel, *box, Path(location), begin_s, label).line()
+            )
         written.add(table := f"{_RAVEN}/{results.result_name(str(Path.cwd()), location)}")
         results.store([(table, "".join(lines).encode())])
     results.remove_others(_RAVEN, f"**/*{results.suffix}", written)
@@ -96,7 +98,7 @@ def write_clips(found: SoundTypes, results: ResultsFolder, clips: ClipFolder | N
         results.remove_others(_CLIPS, f"{folder}/event_*.wav", written)
 
 
-def _clip(found: SoundTypes, index: int) -> tuple[str, Excerpt]:
+def _clip(found: SoundTypes, index: int) -> Clip:
     excerpt, kind = _excerpt(found, found.events[index]), found.type_of(index)
     return f"{kind.id if kind else 'no-type'}/{excerpt.file_name('event')}", excerpt
 

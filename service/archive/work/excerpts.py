@@ -34,15 +34,21 @@ class Excerpt(NamedTuple):
         first = self.run.files[0]
         return (first.offset + self.start - first.first_frame) / self.run.rate
 
-    def file_name(self, label: str) -> str:
-        """With its own start time, and letters that tell it from another recorder's."""
+    def file_name(self, label: str, base: str = "") -> str:
+        """With its own start time, and letters that tell it from another recorder's.
+
+        A worker gives the main process's working folder as `base`.
+        """
         first = self.run.files[0]
-        source = os.fsencode(first.file.path.absolute()) + b":%.3f" % self.offset_s
+        source = os.fsencode((base / first.file.path).absolute()) + b":%.3f" % self.offset_s
         letters = "".join(chr(ord("a") + byte % 26) for byte in hashlib.sha256(source).digest()[:6])
         if first.start_time is None:
             return f"{label}_{first.file.path.stem[:50]}_{self.offset_s:.0f}s_{letters}.wav"
         time = first.start_time + timedelta(seconds=self.offset_s - first.offset_s)
         return f"{label}_{time.astimezone(UTC):%Y%m%dT%H%M%SZ}_{letters}.wav"
+
+
+Clip = tuple[str, Excerpt]  # with its file's name
 
 
 def excerpts(files: Sequence[PositionedFile], start: int, end: int) -> Iterator[Excerpt]:

@@ -1,5 +1,6 @@
 """Clips hold the original samples, across files and holes."""
 
+import csv
 import shutil
 
 import numpy as np
@@ -49,8 +50,10 @@ def test_clips_may_not_lie_among_the_recordings(tmp_path):
 
 def test_a_resumed_segment_cuts_the_clips_that_it_lacks(hydroseg, sounds, tmp_path):
     command = ("segment", lay_out(tmp_path / "in", sounds, "()"), "-o", "out/", "--clips", "clips")
-    hydroseg(*command)
+    hydroseg(*command, "-f", "csv")
     (clip,) = tmp_path.glob("clips/*.wav")
+    rows = csv.DictReader((tmp_path / f"out/{named(0)}.csv").read_text().splitlines())
+    assert [(row["kind"], row["clip"]) for row in rows if row["clip"]] == [("alert", clip.name)]
     shutil.rmtree(tmp_path / "clips")
-    hydroseg(*command)
+    hydroseg(*command, "-f", "csv")
     assert soundfile.info(clip).duration > 70
