@@ -31,11 +31,12 @@ _SURE = YES_CELLS | word_set(
 )
 _WRONG = word_set("reject rejected wrong invalid incorrect fp exclude excluded delete discard")
 _WRONG |= {"false positive", "false positives", "false alarm", "false alarms"}
-_UNSURE = _WRONG | {"not sure"}
-_UNSURE |= word_set("? maybe unsure uncertain doubtful possible absent ignore negative unk")
+_UNSURE = _WRONG | {"not sure", "unk"}
+_UNSURE |= word_set("? maybe unsure uncertain doubtful possible absent ignore negative negatives")
 # These tell a boat's name or what it did, so they matter only where a row has no label.
 _DETAILS = word_set("name tier behaviour behavior activity")
 _OWN_SCORES = ("score", "boat_score", "like_rejected")
+_PAMGUARD = word_set("bitmap utcmilliseconds")
 _COUNTS = word_set("n num number count")
 _ENDS = word_set("end stop duration dur")
 _ORIGINS = word_set("start begin offset shift drift correction lag")
@@ -165,8 +166,8 @@ def _is_sure(cell: str) -> bool:
 
 
 def _may_count_samples(table: LabelTable, length: Column) -> bool:
-    """Whether it has no unit, in a table that counts samples elsewhere or is PAMGuard's."""
-    signs = (c.words & {"sample", "bitmap", "utcmilliseconds"} for c in table.columns)
+    """Whether it has no unit, in a table that has a start in samples or is PAMGuard's."""
+    signs = (c.words == {"start", "sample"} or c.words & _PAMGUARD for c in table.columns)
     return len(length.words) == 1 and table.kind(length) is CellKind.NUMBER and any(signs)
 
 
