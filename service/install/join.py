@@ -45,19 +45,20 @@ def join(code: str, config: Path) -> None:
         raise UsageError(str(error)) from None
     document = TomlDocument(config)
     own_name = document.get("security.secret_key") or f"{config.stem}.key_secret"
-    own, shore = config.parent / os.path.expanduser(str(own_name)), f"{config.stem}-shore.key"  # noqa: PTH111
+    own = config.parent / os.path.expanduser(str(own_name))  # noqa: PTH111
+    shore = shore_key_file(config)
     changes: dict[str, Any] = {
         "station": "",
         "shore": parsed.endpoint,
         "security.secret_key": own_name,
-        "uplink.shore_keys": [shore],
+        "uplink.shore_keys": [shore.name],
     }
     if document.get("uplink.remote_settings") is None:
         changes["uplink.remote_settings"] = list(REMOTE_SETTINGS)
     document.with_values(changes)  # whatever can fail must fail before the code is spent
     changes["station"] = _register(parsed, own, config.parent)
     try:
-        save_public_key(config.with_name(shore), parsed.shore_key)
+        save_public_key(shore, parsed.shore_key)
         document.save(changes)
     except OSError as error:
         advice = "Mend that, and run this again with the same code"
@@ -65,6 +66,10 @@ def join(code: str, config: Path) -> None:
     if (before := document.get("shore")) not in (None, [], parsed.endpoint, [parsed.endpoint]):
         _log.warning("this shore replaces shore = %r", before)
     _log.info("joined the shore at %s as %s", parsed.endpoint, printable(changes["station"]))
+
+
+def shore_key_file(config: Path) -> Path:
+    return config.with_name(f"{config.stem}-shore.key")
 
 
 def _register(code: JoinCode, own: Path, folder: Path) -> str:

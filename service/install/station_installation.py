@@ -78,11 +78,13 @@ class StationInstallation:
 
     def _join(self) -> None:
         if self._code:
-            from .join import join
+            from .join import join, shore_key_file
 
-            self._machine.remember(self._machine.follow(STATION.config_file))
+            machine = self._machine
+            machine.remember(machine.follow(STATION.config_file))
+            machine.remember(str(machine.name(shore_key_file(self._file.path))))
             join(self._code, self._file.path)
-            self._machine.write(_USED_CODE_FILE, self._code_digest, 0o600)
+            machine.write(_USED_CODE_FILE, self._code_digest, 0o600)
 
     def _prepare(self) -> None:
         machine, installer = self._machine, self._installer

@@ -5,11 +5,13 @@ import stat
 import subprocess
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import zmq
 from typer.testing import CliRunner
 
-from hydroseg.protocols import load_key_pair
+from hydroseg.protocols import JoinCode, KeyPair, load_key_pair
 from hydroseg.service.cli import app
 from hydroseg.service.errors import Failure, UsageError
 from hydroseg.service.settings.loading import load_config
@@ -38,6 +40,16 @@ def run(root):
         return result.output
 
     return run
+
+
+@pytest.fixture
+def new_code(monkeypatch):
+    """Codes of shores that accept every station. The configuration is not checked."""
+    answer = SimpleNamespace(station="north-reef")
+    monkeypatch.setattr("hydroseg.service.install.join.join_shore", lambda *_: answer)
+    monkeypatch.setattr("hydroseg.service.install.machine.Machine.run", lambda *_: "")
+    keys = KeyPair(*zmq.curve_keypair())
+    return lambda: JoinCode("tcp://127.0.0.1:1", zmq.curve_keypair()[0], keys).encode()
 
 
 def put(path, text):
@@ -210,3 +222,17 @@ def test_kernels_that_an_earlier_version_compiled_are_not_compiled_again(run, ro
     (ours,) = (root / re.search(r"NUMBA_CACHE_DIR=/(\S+)", unit)[1]).iterdir()
     written = [{p.name: p.stat().st_mtime for p in f.glob("*.nbc")} for f in (ours, earlier)]
     assert written[0] and written[0] == written[1]
+
+
+def test_a_failed_upgrade_with_a_code_keeps_the_earlier_shores_key(
+    run, root, new_code, monkeypatch
+):
+    def fail(_):
+        raise Failure("not healthy")
+
+    run("install", "station", new_code(), "--no-compile")
+    before = contents(root)
+    monkeypatch.setattr("hydroseg.service.install.installer.Installer._activate", fail)
+    with pytest.raises(Failure, match="not healthy"):
+        run("install", "station", new_code(), "--no-compile")
+    assert contents(root) == before
