@@ -106,12 +106,11 @@ class Installer:
         machine.path(role.state_folder).mkdir(mode, parents=True, exist_ok=True)
 
     def _activate(self) -> None:
-        machine, role = self.machine, self.role
-        has_new_settings = machine.has_changed(machine.follow(role.config_file))
-        is_same = self._old_unit == self._unit_text() and not has_new_settings
+        machine = self.machine
+        is_same = self._old_unit == self._unit_text() and not machine.has_changes()
         if not machine.is_live:
             self._write_unit()
-        elif is_same and self._switch.is_running():
+        elif is_same and self._switch.is_up_to_date():
             self._write_unit()
             _log.info("this version is running already with these settings, and is not restarted")
         else:

@@ -68,10 +68,9 @@ class Machine:
                 self._restorers[path] = partial(_replace_link, path, original)
         return path
 
-    def has_changed(self, name: str) -> bool:
-        """Whether the file differs from what `undo` would restore."""
-        path = self.path(name)
-        return path in self._originals and self._originals[path] != _content(path)
+    def has_changes(self) -> bool:
+        """Whether any file differs from what `undo` would restore."""
+        return any(original != _content(path) for path, original in self._originals.items())
 
     def undo(self) -> None:
         """Restore every file to what it was at the last `commit`."""

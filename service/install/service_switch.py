@@ -27,12 +27,20 @@ class ServiceSwitch:
         folder = ConfigFile(machine, role).state_folder()
         self._state = StateCopy(machine, folder, role.migrated_files)
 
-    def is_running(self) -> bool:
-        return self._property("ActiveState") not in ("inactive", "failed")
+    def is_up_to_date(self) -> bool:
+        """Whether it runs, and was started after its unit and configuration were last written.
+
+        An installer that was killed, or an editor, may have changed them without a restart.
+        """
+        if self._property("ActiveState") != "active":
+            return False
+        age_s = time.monotonic() - int(self._property("ExecMainStartTimestampMonotonic")) / 1e6
+        files = map(self._machine.path, (self._role.unit_file, self._role.config_file))
+        return all(time.time() - file.stat().st_mtime > age_s for file in files)
 
     def switch(self, environment: Path, write_unit: Callable[[], None]) -> None:
         """Raises Failure if the new version is not left running."""
-        was_running = self.is_running()
+        was_running = self._property("ActiveState") not in ("inactive", "failed")
         # The new version must be no worse. With none to compare, it only has to answer.
         allowed = set(self._role.software_problems)
         if self._property("ActiveState") == "active":

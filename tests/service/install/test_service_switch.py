@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -27,6 +28,7 @@ class StandinMachine(Machine):
         super().__init__(root)
         self.is_live, self.role, self.fault, self.old_problems = True, role, None, {}
         self.calls, self.running, self.starts, self.loaded = [], "old", 1, OLD_UNIT
+        self.started_s, self.state_if_down = time.monotonic(), "inactive"
         self.store = self.path(role.state_folder) / "shore.sqlite3"
 
     def run(self, *command, timeout_s=None):
@@ -43,7 +45,8 @@ class StandinMachine(Machine):
             case ("show", _, name, _):
                 self.starts += self.running == "new" and self.fault == "crash"
                 return {
-                    "ActiveState": "active" if self.running else "inactive",
+                    "ActiveState": "active" if self.running else self.state_if_down,
+                    "ExecMainStartTimestampMonotonic": f"{self.started_s * 1e6:.0f}",
                     "MainPID": str(self.starts),
                     "ExecStart": self.loaded,
                 }[name.removeprefix("--property=")]
@@ -60,6 +63,7 @@ class StandinMachine(Machine):
             if self.fault == "interrupt":
                 raise KeyboardInterrupt
         self.running, self.starts = version, self.starts + 1
+        self.started_s = time.monotonic()
 
     def page(self, path):
         fault = self.fault if self.running == "new" else None
@@ -115,6 +119,19 @@ def test_a_healthy_version_stays_and_is_restarted_only_for_a_change(installed):
     assert machine.calls.count("stop") == 1
     upgrade(machine, setting=2)
     assert machine.calls.count("stop") == 2
+
+
+@pytest.mark.parametrize("case", ["unit", "settings", "key", "keeps crashing"])
+def test_a_service_that_does_not_run_with_the_present_files_is_restarted(installed, case):
+    upgrade(machine := installed(STATION))
+    if case == "keeps crashing":
+        machine.running, machine.state_if_down = None, "activating"
+    elif case != "key":  # as a killed installer leaves it
+        machine.path(STATION.unit_file if case == "unit" else STATION.config_file).touch()
+    with Installer(machine, STATION).installing():
+        if case == "key":
+            machine.write("/etc/hydroseg/hydroseg-shore.key", "of a shore at the same address")
+    assert machine.calls.count("start") == 2
 
 
 @pytest.mark.parametrize("fault", ["start", "crash", "no answer", "store", "interrupt"])
