@@ -1,9 +1,10 @@
 """Stop the old version, start the new one, and go back unless it becomes healthy."""
 
 import logging
+import signal
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import Failure, cause
@@ -61,22 +62,25 @@ class ServiceSwitch:
             self._wait_until_healthy(allowed)
         except (Failure, OSError, KeyboardInterrupt) as error:
             reason = cause(error) if isinstance(error, Exception) else "it was interrupted"
-            reason += self._log_since(began)
-            if not self._is_upgrade:
-                raise Failure(f"the {self._role.name} did not become healthy: {reason}") from None
-            _log.error("the new version did not become healthy: %s", reason)
-            self._go_back(was_running)
+            with _uninterrupted():
+                reason += self._log_since(began)
+                if not self._is_upgrade:
+                    name = self._role.name
+                    raise Failure(f"the {name} did not become healthy: {reason}") from None
+                _log.error("the new version did not become healthy: %s", reason)
+                self._go_back(was_running)
             state = "is running again" if was_running else "is back, and stopped as it was"
             raise Failure(f"the upgrade failed. The earlier installation {state}") from None
         self._state.delete()
 
     def _go_back(self, was_running: bool) -> None:
         self._systemctl("stop")
-        self._state.restore()
-        self._machine.undo()
-        self._machine.run("systemctl", "daemon-reload")
-        if was_running:
-            self._systemctl("start")
+        with ExitStack() as steps:  # they run from the last to the first, even if one fails
+            if was_running:
+                steps.callback(self._systemctl, "start")
+            steps.callback(self._machine.run, "systemctl", "daemon-reload")
+            steps.callback(self._machine.undo)
+            self._state.restore()
 
     def _wait_until_healthy(self, allowed: set[str]) -> None:
         process, address = self._property("MainPID"), self._address()
@@ -115,3 +119,12 @@ class ServiceSwitch:
 
     def _property(self, name: str) -> str:
         return self._machine.unit_property(self._role.service, name)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A second Ctrl-C must not leave the service stopped."""
+    with ExitStack() as handlers:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            handlers.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
+        yield

@@ -1,6 +1,7 @@
 """The switch to a new version and the way back, with a stand-in for systemd."""
 
 import json
+import signal
 import subprocess
 import sys
 import threading
@@ -142,6 +143,21 @@ def test_a_shore_that_fails_goes_back_to_its_unit_settings_and_store(installed, 
         upgrade(machine)
     assert (machine.running, snapshot(machine.root)) == ("old", before)
     assert (machine.store.parent / "failed-upgrade/shore.sqlite3").read_text() == "format 2"
+
+
+@pytest.mark.parametrize("obstacle", ["Ctrl-C", "disk"])
+def test_the_way_back_ends_with_a_start_whatever_happens(installed, monkeypatch, obstacle):
+    def restore(_):
+        if obstacle == "disk":
+            raise OSError("no space")
+        signal.raise_signal(signal.SIGINT)
+
+    machine = installed(STATION)
+    machine.fault = "start"
+    monkeypatch.setattr(service_switch.StateCopy, "restore", restore)
+    with pytest.raises((Failure, OSError, KeyboardInterrupt)) as raised:
+        upgrade(machine)
+    assert (machine.running, raised.type) == ("old", OSError if obstacle == "disk" else Failure)
 
 
 def test_a_station_that_gets_no_audio_goes_back(installed):
