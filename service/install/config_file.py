@@ -15,6 +15,7 @@ class ConfigFile:
 
     def __init__(self, machine: Machine, role: Role) -> None:
         self._machine, self._role = machine, role
+        self._target = machine.follow(role.config_file)
         self.path = machine.path(role.config_file)
         self.is_new = not self.path.exists()
         self._document = TomlDocument(self.path)
@@ -47,5 +48,4 @@ class ConfigFile:
 
     def save(self) -> None:
         if self._changes:
-            name = self._machine.follow(self._role.config_file)
-            self._machine.write(name, self._document.with_values(self._changes), 0o640)
+            self._machine.write(self._target, self._document.with_values(self._changes), 0o640)

@@ -34,10 +34,11 @@ _REFUSALS = {
 }
 
 
-def join(code: str, config: Path) -> None:
+def join(code: str, config: Path, own: Path | None = None) -> None:
     """The keys go beside `config`, which may be new. Raises Failure, and then leaves it as it was.
 
     If the shore may have the station's key, that is kept, so the same call can be repeated.
+    `own` is where we find that key, if `config` is another machine's and names it.
     """
     try:
         parsed = JoinCode.decode(code)
@@ -45,7 +46,7 @@ def join(code: str, config: Path) -> None:
         raise UsageError(str(error)) from None
     document = TomlDocument(config)
     own_name = document.get("security.secret_key") or f"{config.stem}.key_secret"
-    own = config.parent / os.path.expanduser(str(own_name))  # noqa: PTH111
+    own = own or config.parent / os.path.expanduser(str(own_name))  # noqa: PTH111
     shore = shore_key_file(config)
     changes: dict[str, Any] = {
         "station": "",

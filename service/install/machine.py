@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hydroseg.common.atomic_write import atomic_write
 
-from ..errors import Failure
+from ..errors import Failure, UsageError
 
 _SEARCH_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
@@ -28,7 +28,9 @@ class Machine:
 
     def path(self, name: str | Path) -> Path:
         """Where we find the file that the machine calls `name`."""
-        return self.root / Path(name).relative_to("/")
+        path = self.root / Path(name).relative_to("/")
+        self._resolve(path.parent)
+        return path
 
     def name(self, path: Path) -> Path:
         """What the machine calls the file that we find at `path`."""
@@ -48,8 +50,13 @@ class Machine:
 
     def follow(self, name: str) -> str:
         """The file that a symbolic link leads to, for a file that is the user's and not ours."""
-        target = self.path(name).resolve()
-        return str(self.name(target)) if target.is_relative_to(self.root) else name
+        return str(self.name(self._resolve(self.path(name))))
+
+    def _resolve(self, path: Path) -> Path:
+        """An absolute symbolic link in an image leads to our own files, and not to the image's."""
+        if not (target := Path(os.path.realpath(path))).is_relative_to(self.root):
+            raise UsageError(f"{path} leads out of {self.root}, to {target}: make that link relative")
+        return target
 
     def link(self, name: str, target: Path | str) -> None:
         _replace_link(self.remember(name), Path(target))

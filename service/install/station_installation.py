@@ -83,7 +83,8 @@ class StationInstallation:
             machine = self._machine
             machine.remember(machine.follow(STATION.config_file))
             machine.remember(str(machine.name(shore_key_file(self._file.path))))
-            join(self._code, self._file.path)
+            keys = [] if machine.is_here else self._file.paths("security.secret_key")
+            join(self._code, self._file.path, machine.path(keys[0]) if keys else None)
             machine.write(_USED_CODE_FILE, self._code_digest, 0o600)
 
     def _prepare(self) -> None:

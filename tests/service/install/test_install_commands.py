@@ -236,3 +236,21 @@ def test_a_failed_upgrade_with_a_code_keeps_the_earlier_shores_key(
     with pytest.raises(Failure, match="not healthy"):
         run("install", "station", new_code(), "--no-compile")
     assert contents(root) == before
+
+
+@pytest.mark.parametrize("link", ["etc", "etc/hydroseg/shore.toml", "etc/systemd", "var/lib"])
+def test_a_link_that_leads_out_of_the_root_is_refused(run, root, tmp_path, link):
+    outside = put(tmp_path / "outside/shore.toml", "")
+    (root / link).parent.mkdir(parents=True)
+    (root / link).symlink_to(outside if link.endswith(".toml") else outside.parent)
+    with pytest.raises(UsageError, match="leads out of"):
+        run("install", "shore")
+    assert list(outside.parent.iterdir()) == [outside] and not outside.read_text()
+
+
+def test_a_key_with_an_absolute_path_is_made_under_the_root(run, root, tmp_path, new_code):
+    key = tmp_path / "reef.key_secret"
+    put(root / "etc/hydroseg/hydroseg.toml", f'security.secret_key = "{key}"\n')
+    (inside := root / key.relative_to("/")).parent.mkdir(parents=True)
+    run("install", "station", new_code(), "--no-compile")
+    assert load_key_pair(inside) and not key.exists()
