@@ -54,6 +54,7 @@ class ShoreInstallation:
         self._validated()
         self.made_password: str | None = None
         self._set_password(choices.password)
+        self._adds_secret = bool(choices.password or self.made_password or choices.notify)
         was_accepting = file.get("accept")
         self._set_addresses(_host_name(choices.address) if choices.address else None)
         file.set("timezone", choices.timezone)
@@ -84,6 +85,8 @@ class ShoreInstallation:
         with self._installer.installing():
             if self._needs_key and not machine.path(f"{CONFIG_FOLDER}/shore.key_secret").exists():
                 generate_keys(machine.path(f"{CONFIG_FOLDER}/shore"))
+            if self._adds_secret and not self._file.is_new:
+                self._file.path.chmod(self._file.path.stat().st_mode & 0o770)
             self._file.save()
             if self.made_password:  # at once, since it stays if a later step fails
                 print(f"The password is {self.made_password} (it can't be shown again)", flush=True)

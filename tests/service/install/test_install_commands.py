@@ -254,3 +254,9 @@ def test_a_key_with_an_absolute_path_is_made_under_the_root(run, root, tmp_path,
     (inside := root / key.relative_to("/")).parent.mkdir(parents=True)
     run("install", "station", new_code(), "--no-compile")
     assert load_key_pair(inside) and not key.exists()
+
+
+def test_a_secret_is_not_written_into_a_file_that_everybody_can_read(run, root):
+    (config := put(root / "etc/hydroseg/shore.toml", 'accept = "tcp://127.0.0.1:1"\n')).chmod(0o644)
+    run("install", "shore", "--notify", "json://user:secret@localhost")
+    assert stat.S_IMODE(config.stat().st_mode) == 0o640
