@@ -19,6 +19,7 @@ from .environments import COMMAND, HOME, KERNEL_CACHE
 from .machine import Machine
 from .roles import CONFIG_FOLDER, ROLES, STATION, Role
 from .service_switch import ServiceSwitch
+from .temporary_swap import SWAP_FILE
 
 _log = logging.getLogger(__name__)
 HEADER = "# Written by `hydroseg install`, which replaces this file.\n"
@@ -85,6 +86,7 @@ class Installer:
         if role is STATION:
             rules += [("d", Path(KERNEL_CACHE), f"0750 {user} {user}")]
             rules += [("Z", Path(KERNEL_CACHE), f"- {user} {user}")]
+            rules += [("r!", Path(SWAP_FILE), "-")]  # at boot, after a power cut while compiling
         rules += [("z", Path(role.config_file), f"- - {user}")]
         public = [path for key in _PUBLIC_KEYS for path in config.paths(key)]
         keys = {path: "0644 - -" for path in public if path.suffix == ".key"}

@@ -11,14 +11,14 @@ from ..errors import Failure, cause
 from .machine import Machine
 
 _log = logging.getLogger(__name__)
-_SWAP_FILE = "/var/cache/hydroseg-install.swap"
+SWAP_FILE = "/var/cache/hydroseg-install.swap"
 _NEEDED_MB = 400  # the compiler takes about 300
 
 
 @contextmanager
 def temporary_swap(machine: Machine) -> Iterator[None]:
     """Without swap, Linux would make room by dropping the code that the station is running."""
-    path = machine.path(_SWAP_FILE)
+    path = machine.path(SWAP_FILE)
     _remove(machine, path)  # a killed installer may have left it
     try:
         if _spare_mb(machine) < _NEEDED_MB:
@@ -46,5 +46,7 @@ def _remove(machine: Machine, path: Path) -> None:
     if path.exists():
         with suppress(Failure):  # it is not in use after a reboot
             machine.run("swapoff", path)
-        with suppress(OSError):
+        try:
             path.unlink()
+        except OSError as error:  # swapoff needs free memory
+            _log.warning("%s stays until the next boot: %s", path, cause(error))

@@ -260,3 +260,11 @@ def test_a_secret_is_not_written_into_a_file_that_everybody_can_read(run, root):
     (config := put(root / "etc/hydroseg/shore.toml", 'accept = "tcp://127.0.0.1:1"\n')).chmod(0o644)
     run("install", "shore", "--notify", "json://user:secret@localhost")
     assert stat.S_IMODE(config.stat().st_mode) == 0o640
+
+
+def test_a_swap_file_that_a_power_cut_left_is_deleted_at_boot(run, root, new_code):
+    run("install", "station", "--no-compile")
+    swap = put(root / "var/cache/hydroseg-install.swap", "")
+    for flags, stays in ((["--remove"], True), (["--remove", "--boot"], False)):
+        subprocess.run(["systemd-tmpfiles", f"--root={root}", *flags], capture_output=True)
+        assert swap.exists() == stays
