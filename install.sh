@@ -38,7 +38,7 @@ if [ "$(dpkg-query --show --showformat='${Status}\n' $packages 2>&1 | sort -u)" 
     echo "Installing $packages"
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends $packages
-fi
+fi < /dev/null  # the input may hold the password
 
 # No service runs from this environment: `hydroseg install` copies it. It is kept so that an
 # upgrade downloads only what has changed.
