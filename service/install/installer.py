@@ -87,7 +87,7 @@ class Installer:
             rules += [("d", Path(KERNEL_CACHE), f"0750 {user} {user}")]
             rules += [("Z", Path(KERNEL_CACHE), f"- {user} {user}")]
             rules += [("r!", Path(SWAP_FILE), "-")]  # at boot, after a power cut while compiling
-        rules += [("z", Path(role.config_file), f"- - {user}")]
+        rules += [("z", Path(machine.follow(role.config_file)), f"- - {user}")]
         public = [path for key in _PUBLIC_KEYS for path in config.paths(key)]
         keys = {path: "0644 - -" for path in public if path.suffix == ".key"}
         keys |= dict.fromkeys(config.paths("security.secret_key"), f"0600 {user} {user}")

@@ -86,7 +86,8 @@ class ShoreInstallation:
             if self._needs_key and not machine.path(f"{CONFIG_FOLDER}/shore.key_secret").exists():
                 generate_keys(machine.path(f"{CONFIG_FOLDER}/shore"))
             if self._adds_secret and not self._file.is_new:
-                self._file.path.chmod(self._file.path.stat().st_mode & 0o770)
+                config = machine.remember(machine.follow(SHORE.config_file))
+                config.chmod(config.stat().st_mode & 0o770)
             self._file.save()
             if self.made_password:  # at once, since it stays if a later step fails
                 print(f"The password is {self.made_password} (it can't be shown again)", flush=True)

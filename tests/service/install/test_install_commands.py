@@ -268,3 +268,18 @@ def test_a_swap_file_that_a_power_cut_left_is_deleted_at_boot(run, root, new_cod
     for flags, stays in ((["--remove"], True), (["--remove", "--boot"], False)):
         subprocess.run(["systemd-tmpfiles", f"--root={root}", *flags], capture_output=True)
         assert swap.exists() == stays
+
+
+def test_a_linked_configuration_is_the_services_and_a_failure_restores_its_mode(
+    run, root, monkeypatch
+):
+    (config := put(root / "srv/shore.toml", 'accept = "tcp://127.0.0.1:1"\n')).chmod(0o644)
+    put(root / "etc/systemd/system/hydroseg-shore.service", "[Service]\n")
+    (root / "etc/hydroseg").mkdir()
+    (root / "etc/hydroseg/shore.toml").symlink_to("../../srv/shore.toml")
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("hydroseg.service.install.installer.Installer._activate", lambda _: 1 / 0)
+        run("install", "shore")
+    assert stat.S_IMODE(config.stat().st_mode) == 0o644
+    run("install", "shore")
+    assert 'z "/srv/shore.toml"' in (root / "etc/tmpfiles.d/hydroseg-shore.conf").read_text()
