@@ -55,7 +55,9 @@ class Machine:
     def _resolve(self, path: Path) -> Path:
         """An absolute symbolic link in an image leads to our own files, and not to the image's."""
         if not (target := Path(os.path.realpath(path))).is_relative_to(self.root):
-            raise UsageError(f"{path} leads out of {self.root}, to {target}: make that link relative")
+            raise UsageError(
+                f"{path} leads out of {self.root}, to {target}: make that link relative"
+            )
         return target
 
     def link(self, name: str, target: Path | str) -> None:
