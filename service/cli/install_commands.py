@@ -11,7 +11,7 @@ import typer
 from typer import Argument, Option
 
 from ..errors import Failure, UsageError
-from .shore_commands import require_extra
+from .shore_commands import ask_password, require_extra
 
 if TYPE_CHECKING:
     from ..install.machine import Machine
@@ -74,7 +74,7 @@ def shore(
 
     config = ConfigFile(machine, SHORE)
     if password == "-":
-        password = sys.stdin.readline().rstrip("\r\n")
+        password = ask_password("The password for the web pages: ")
     if _may_ask(yes or dry_run):
         if public_name is None and config.is_new:
             public_name = input(

@@ -150,10 +150,10 @@ def account(
             print(f"{each.role:7}  {each.name}")
         return
     if action == "add":
-        chosen = _ask_password(f"The password for {name}: ")
+        chosen = ask_password(f"The password for {name}: ")
         add_account(folder, name, chosen, role or Role.RANGER, shared_password=shared)
     elif action == "password":
-        password_hash = accounts.hash_new_password(_ask_password(f"The new password for {name}: "))
+        password_hash = accounts.hash_new_password(ask_password(f"The new password for {name}: "))
         with editing(folder) as db:
             accounts.set_password(db, name, password_hash)
     else:
@@ -165,7 +165,7 @@ def account(
     _log.info("the accounts in %s have been changed", folder)
 
 
-def _ask_password(prompt: str) -> str:
+def ask_password(prompt: str) -> str:
     if not sys.stdin.isatty():
         try:  # Windows editors begin a file with a byte order mark
             return sys.stdin.buffer.readline().decode("utf-8-sig").rstrip("\r\n")
@@ -181,7 +181,7 @@ def password() -> None:
     """Ask for the shore's password, or read it from standard input, and print its hash."""
     from ..shore.credentials import SHORTEST_PASSWORD, hash_password
 
-    chosen = _ask_password("The password for the web pages: ")
+    chosen = ask_password("The password for the web pages: ")
     if len(chosen) < SHORTEST_PASSWORD:
         raise UsageError(f"choose a password of {SHORTEST_PASSWORD} characters or more")
     print("Put this under [access] in the shore's configuration file:", file=sys.stderr)

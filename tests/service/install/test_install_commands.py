@@ -97,7 +97,7 @@ def test_running_it_again_changes_only_what_is_given(run, root):
     arguments = ("install", "shore", "--public-name", "a.example.org", "--password", "-")
     run(*arguments, "--address", "router.example.org", text="eight or more\n")
     before = contents(root)
-    run(*arguments, text="eight or more\n")
+    run(*arguments, text="\ufeffeight or more\r\n")
     run("install", "shore")
     assert contents(root) == before
     url = 'json://localhost/a?-x="1"\\'
