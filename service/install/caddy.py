@@ -52,7 +52,8 @@ def _reload(machine: Machine, verb: str) -> None:
     except Failure as error:
         machine.undo()
         raise Failure(
-            f"Caddy refused the change, so its files are as they were, and the shore itself is not "
-            f"affected. Does another server use port 80 or 443? See `journalctl -u caddy`. {error}"
+            "Caddy refused the change, so its files are as they were. The shore still notifies, "
+            "but phones may not reach its page. Does another server use port 80 or 443? "
+            f"See `journalctl -u caddy`. {error}"
         ) from None
     machine.commit()

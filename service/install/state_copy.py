@@ -1,6 +1,7 @@
 """A copy of the files that a new version may migrate, for the old version to go back to."""
 
 import shutil
+import time
 from pathlib import Path
 
 from ..errors import Failure
@@ -14,7 +15,8 @@ class StateCopy:
 
     def __init__(self, machine: Machine, folder: Path, patterns: tuple[str, ...]) -> None:
         self._machine, self._folder, self._patterns = machine, folder, patterns
-        self._copy = folder / "before-upgrade"
+        # Each run has its own. One that a power cut left may hold the only good store.
+        self._copy = folder / f"before-upgrade-{time.time_ns()}"
         self._backups: set[Path] | None = None
 
     def require_room(self) -> None:
@@ -30,7 +32,6 @@ class StateCopy:
     def make(self) -> None:
         """The service must be stopped."""
         if files := self._files():
-            self.delete()
             self._copy.mkdir(0o700)
             self._machine.run("cp", "--archive", "--reflink=auto", *files, self._copy)
             self._machine.run("sync", "--file-system", self._copy)

@@ -17,6 +17,7 @@ from hydroseg.service.install.config_file import ConfigFile
 from hydroseg.service.install.installer import Installer
 from hydroseg.service.install.machine import Machine
 from hydroseg.service.install.roles import SHORE, STATION
+from hydroseg.service.install.state_copy import StateCopy
 from hydroseg.service.install.temporary_swap import temporary_swap
 
 OLD_UNIT = "[Service]\nExecStart=/opt/hydroseg/bin/hydroseg run\n"
@@ -115,7 +116,7 @@ def snapshot(root):
 def test_a_healthy_version_stays_and_is_restarted_only_for_a_change(installed):
     upgrade(machine := installed(SHORE))
     assert (machine.running, machine.store.read_text()) == ("new", "format 2")
-    assert not machine.store.with_name("before-upgrade").exists()
+    assert not list(machine.store.parent.glob("before-upgrade*"))
     upgrade(machine)
     assert machine.calls.count("stop") == 1
     upgrade(machine, setting=2)
@@ -143,6 +144,14 @@ def test_a_shore_that_fails_goes_back_to_its_unit_settings_and_store(installed, 
         upgrade(machine)
     assert (machine.running, snapshot(machine.root)) == ("old", before)
     assert (machine.store.parent / "failed-upgrade/shore.sqlite3").read_text() == "format 2"
+
+
+def test_a_copy_of_the_store_that_a_power_cut_left_is_kept(installed):
+    machine = installed(SHORE)
+    StateCopy(machine, machine.store.parent, SHORE.migrated_files).make()
+    upgrade(machine)
+    (left,) = machine.store.parent.glob("before-upgrade*/shore.sqlite3")
+    assert left.read_text() == "format 1"
 
 
 @pytest.mark.parametrize("obstacle", ["Ctrl-C", "disk"])
