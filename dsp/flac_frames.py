@@ -51,6 +51,8 @@ def decode_flac(
 
     It stops once it has `wanted` samples. Also gives the first one's number, and the bytes used.
     """
+    if not 1 <= channel <= layout.channels:  # the kernel checks no index
+        raise ValueError(f"there is no channel {channel}: choose from 1 to {layout.channels}")
     padded = np.frombuffer(data + bytes(8), np.uint8)
     work = np.zeros((layout.channels, _USUAL_ORDER + layout.block), np.int64)
     weights, out = np.empty(_MOST_ORDER, np.int64), np.empty(wanted + layout.block, np.float32)
@@ -181,7 +183,7 @@ def _subframe(data: Bytes, at: int, count: int, bits: int, weights: Indices, row
         precision = shift = 0
         if is_linear:
             precision, shift, at = _unsigned(data, at, 4) + 1, _signed(data, at + 4, 5), at + 9
-        if shift < 0:
+        if shift < 0 or precision > 15:
             return _FAILED
         for lag in range(len(weights)):
             stated = _signed(data, at + lag * precision, precision)
@@ -196,12 +198,13 @@ def _subframe(data: Bytes, at: int, count: int, bits: int, weights: Indices, row
 def _header(data: Bytes, at: int, bits: int, block: int) -> tuple[int, int, int, int]:
     """The position after it, the first sample's number, the count of samples, and the channels.
 
-    The count is 0 if this is no header. Its checksum is skipped, since the frame's covers it too.
+    The count is 0 if this is no header.
     """
-    word = _unsigned(data, at, 32)
+    start, word = at, _unsigned(data, at, 32)
     size_code, rate_code, stated_bits = word >> 12 & 15, word >> 8 & 15, _SAMPLE_BITS[word >> 1 & 7]
     ones = _leading_zeros(~_peek(data, at + 32))  # the number is coded like UTF-8
-    if word >> 17 != 0x7FFC or (stated_bits and stated_bits != bits) or ones > 7:
+    is_reserved = word & 1 or rate_code == 15 or ones == 1 or ones > 7
+    if word >> 17 != 0x7FFC or (stated_bits and stated_bits != bits) or is_reserved:
         return at, 0, 0, 0
     number, at = _unsigned(data, at + 33 + ones, 7 - ones), at + 40
     for _ in range(1, ones):
@@ -210,7 +213,10 @@ def _header(data: Bytes, at: int, bits: int, block: int) -> tuple[int, int, int,
     if 6 <= size_code <= 7:
         count, at = _unsigned(data, at, 8 * (size_code - 5)) + 1, at + 8 * (size_code - 5)
     at += 8 if rate_code < 12 else 16 if rate_code == 12 else 24
-    return at, number if word >> 16 & 1 else number * block, count, word >> 4 & 15
+    crc = 0
+    for place in range(start, at):
+        crc = (crc << 1 | _unsigned(data, place, 1)) ^ (crc >> 7) * 0x107
+    return at, number if word >> 16 & 1 else number * block, 0 if crc else count, word >> 4 & 15
 
 
 @leaf_kernel
@@ -225,7 +231,8 @@ def _decode(
     out: Samples,
 ) -> tuple[int, int, int]:
     filled = first = used = 0
-    scale = np.float32(1 / (1 << (bits - 1)))
+    full_scale = 1 << (bits - 1)
+    scale = np.float32(1 / full_scale)
     while filled + block < len(out):
         at, number, count, coding = _header(data, 8 * used, bits, block)
         stated = 2 if _LEFT_SIDE <= coding <= _MID_SIDE else coding + 1
@@ -237,7 +244,7 @@ def _decode(
             room = weights[: _MOST_ORDER if needs_both or each == channel else 0]
             at = _subframe(data, at, count, bits + (each == side), room, work[each])
         end = (at + 7) // 8 + 2
-        if end > len(data) - 8 or _crc(data, used, end):
+        if end > len(data) - 8 or _unsigned(data, at, -at & 7) or _crc(data, used, end):
             break
         if needs_both:
             for index in range(_USUAL_ORDER, _USUAL_ORDER + count):
@@ -245,8 +252,12 @@ def _decode(
                 if coding == _MID_SIDE:
                     other, difference = other + (difference & 1) * (1 - channel), difference >> 1
                 work[channel, index] = other - difference if channel else other + difference
+        bits_in_use = 0
         for index in range(count):
-            sample = np.int32(work[channel, np.uint64(_USUAL_ORDER + index)])
-            out[np.uint64(filled + index)] = np.float32(sample) * scale
+            sample = work[channel, np.uint64(_USUAL_ORDER + index)]
+            out[np.uint64(filled + index)] = np.float32(np.int32(sample)) * scale
+            bits_in_use |= sample + full_scale
+        if bits_in_use >> bits:  # a sample is beyond full scale
+            break
         filled, first, used = filled + count, number - filled, end
     return filled, first, used
