@@ -11,7 +11,7 @@ import soxr
 
 from hydroseg.dsp import RATE
 from hydroseg.service.recordings.formats.audio_file import probe
-from hydroseg.service.recordings.formats.flac_reader import read_blocks
+from hydroseg.service.recordings.formats.compiled_reader import read_blocks
 from support.archives import named
 
 from .archive import segment
@@ -55,7 +55,9 @@ def main():
         # Both have their bytecode, as they would once installed.
         now = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{scratch}/bytecode"}
         envs, ratios = (then | now, now), {}
-        heading("format", "fa42c02, CPU s", "now", "times as fast", "the limit", "MB")
+        heading(
+            "format", "fa42c02, CPU s", "now", "the limit", "times as fast", "by the clock", "MB"
+        )
         for rate, bits, suffix, least in FORMATS:
             folder, name = (
                 Path(scratch, str(rate)),
@@ -67,9 +69,11 @@ def main():
             turns = []
             for _ in range(TURNS):  # so that a busy machine slows them all
                 old, new = (segment(folder, env=env) for env in envs)
-                turns.append((old.first_s, new.first_s, limit_s(folder), new.first_mb))
-            old_s, new_s, read_s, mb = np.median(turns, axis=0)
-            row(name, *(f"{n:.2f}" for n in (old_s, new_s, old_s / new_s, read_s)), round(mb))
+                by_clock = old.wall_s / new.wall_s
+                turns.append((old.first_s, new.first_s, limit_s(folder), by_clock, new.first_mb))
+            old_s, new_s, read_s, by_clock, mb = np.median(turns, axis=0)
+            figures = old_s, new_s, read_s, old_s / new_s, by_clock
+            row(name, *(f"{figure:.2f}" for figure in figures), round(mb))
             if least:
                 ratios[name] = old_s / new_s, least
         print()

@@ -64,12 +64,14 @@ class Downsampler:
         """True of recorders' usual rates above 24 kHz, except the multiples of 44.1 kHz."""
         return rate > RATE and _MARGIN * rate % RATE == 0 and bool(_radices(_MARGIN * rate // RATE))
 
-    def resample_chunk(self, samples: Samples, last: bool = False) -> Samples:
-        """Convert finite samples. Up to half a second is held back until the `last` of them."""
+    def resample_chunk(self, samples: Samples, last: bool = False, offset: float = 0) -> Samples:
+        """Convert finite samples, less an `offset`. Up to 0.5 s is held back until the `last`."""
         step, overlap = LANES * self._hop << self._halvings, 2 * self._margin
-        left = len(self._pending) + len(samples) - self._margin
-        padding = np.zeros(-left % step + self._margin if last else 0, np.float32)
-        audio = np.concatenate([self._pending, samples, padding], dtype=np.float32)
+        held, filled = len(self._pending), len(self._pending) + len(samples)
+        left = filled - self._margin
+        audio = np.empty(filled + (-left % step + self._margin if last else 0), np.float32)
+        audio[:held], audio[filled:] = self._pending, 0
+        np.subtract(samples, offset, out=audio[held:filled])
         groups = max(0, len(audio) - overlap) // step
         self._pending, audio = audio[groups * step :], audio[: groups * step + overlap]
         for _ in range(self._halvings if groups else 0):

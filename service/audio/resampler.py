@@ -1,8 +1,8 @@
 """Convert audio to 24 kHz and preserve its silences and NaNs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import soxr
@@ -15,10 +15,8 @@ _SILENT_CELLS = 9  # the whole cells in any silence of 0.1 s
 _DELAY = RATE // 5  # output waits until a silence that reaches back into it would be known
 
 Samples = NDArray[np.float32]
-
-
-class Converter(Protocol):
-    def resample_chunk(self, samples: Samples, last: bool, /) -> Samples: ...
+# It takes samples, whether they are the last, and an offset to subtract from them first.
+Converter = Callable[[Samples, bool, float], Samples]
 
 
 @dataclass
@@ -40,9 +38,10 @@ class Resampler:
     def __init__(self, rate: int, converter: Converter | None = None) -> None:
         """`converter` takes the place of soxr's."""
         self._rate = rate
-        self._stream = converter
+        self._convert = converter
         if converter is None and rate != RATE:
-            self._stream = soxr.ResampleStream(rate, RATE, 1, "float32")
+            convert = soxr.ResampleStream(rate, RATE, 1, "float32").resample_chunk
+            self._convert = lambda samples, last, offset: convert(samples - offset, last)
         self._cell = max(8, round(rate * _CELL_S))
         self._unchecked = self._delayed = np.empty(0, np.float32)
         self._runs: list[_FlatRun] = []
@@ -51,7 +50,7 @@ class Resampler:
 
     def push(self, samples: Samples, last: bool = False) -> Samples:
         """Convert a block. After the `last`, all the output has the duration of all the input."""
-        if self._stream is None:
+        if self._convert is None:
             return samples
         if len(self._unchecked):
             samples = np.concatenate([self._unchecked, samples])
@@ -62,8 +61,8 @@ class Resampler:
         self._input_count += whole
         # The converter starts and ends on zeros, where a DC offset would make a step.
         offset = self._offset or np.float32(0)
-        converted = self._stream.resample_chunk(samples - offset, last) + offset
-        output = np.concatenate([self._delayed, converted])
+        output = np.concatenate([self._delayed, self._convert(samples, last, float(offset))])
+        output[len(self._delayed) :] += offset
         count = max(0, len(output) - _DELAY)
         if last:
             count = converted_length(self._input_count, self._rate) - self._output_count

@@ -11,7 +11,7 @@ import numpy as np
 from hydroseg.dsp import RATE, Analyser, Band, Downsampler, Ticks
 
 from ...audio.resampler import Resampler, Samples, converted_length
-from ...recordings.formats.flac_reader import read_blocks
+from ...recordings.formats.compiled_reader import read_blocks
 from ...recordings.recording import FileRun, PositionedFile
 from .chunk_spectrogram import Columns, compute_columns
 
@@ -90,9 +90,8 @@ def summarise(chunk: AudioChunk) -> ChunkSummary:
 def _read(chunk: AudioChunk, on_error: Callable[[str], None]) -> Iterator[Samples]:
     """With the compiled decoder and converter. A station does without, and never compiles them."""
     run, pending = chunk.run, []
-    resampler = Resampler(
-        run.rate, Downsampler(run.rate) if Downsampler.supports(run.rate) else None
-    )
+    converter = Downsampler(run.rate).resample_chunk if Downsampler.supports(run.rate) else None
+    resampler = Resampler(run.rate, converter)
     start, stop = _frames(run, chunk.first_s)
     for block in run.read(chunk.channel, start, stop, on_error, resampler, read_blocks):
         pending.append(block)

@@ -1,8 +1,7 @@
-"""Read FLAC with the compiled decoder, and leave anything unusual or damaged to libsndfile."""
+"""Read FLAC with the compiled decoder, up to the first thing that is unusual or damaged."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from itertools import islice
 from typing import BinaryIO
 
@@ -18,19 +17,17 @@ _FRAME_START = re.compile(rb"\xff[\xf8\xf9]")
 _MOST_FALSE_STARTS = 64
 
 
-def read_blocks(
-    file: AudioFile, channel: int, start: int, stop: int, on_error: Callable[[str], None]
+def flac_blocks(
+    file: AudioFile, content: BinaryIO, channel: int, start: int, stop: int
 ) -> Iterator[Samples]:
-    """The same blocks as `file.blocks` gives, for a file of any format."""
-    if file.pcm is None and not file.parts:
-        pending = np.empty(0, np.float32)
-        with suppress(OSError), file.path.open("rb") as content:  # `blocks` reports the error
-            for samples in _intact_samples(file, content, channel, start, stop):
-                pending = np.concatenate([pending, samples])
-                while len(pending) >= (size := min(file.block_frames, stop - start)) > 0:
-                    yield pending[:size]
-                    pending, start = pending[size:], start + size
-    yield from file.blocks(channel, start, stop, on_error)
+    """The first of the blocks that `file.blocks` gives. There are none unless the file is FLAC."""
+    pending = np.empty(0, np.float32)
+    for samples in _intact_samples(file, content, channel, start, stop):
+        while 0 < (size := min(file.block_frames, stop - start)) <= len(pending) + len(samples):
+            needed = size - len(pending)
+            yield np.concatenate([pending, samples[:needed]]) if len(pending) else samples[:needed]
+            pending, samples, start = pending[:0], samples[needed:], start + size
+        pending = np.concatenate([pending, samples]) if len(pending) else samples
 
 
 def _intact_samples(
@@ -59,6 +56,8 @@ def _read_metadata(file: AudioFile, content: BinaryIO) -> FlacLayout | None:
     block, bits = int.from_bytes(head[10:12], "big"), (fields >> 36 & 31) + 1
     layout = FlacLayout((fields >> 41 & 7) + 1, bits, block)
     if head[:4] != b"fLaC" or (layout.channels, fields % 2**36) != (file.channels, file.frames):
+        return None
+    if head[8:10] != head[10:12]:  # without one block size, a frame's number may not give its time
         return None
     content.seek(4)
     while heading := content.read(4):

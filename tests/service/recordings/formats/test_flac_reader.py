@@ -6,7 +6,7 @@ import soundfile
 
 from hydroseg.dsp import FlacLayout, decode_flac
 from hydroseg.service.recordings.formats.audio_file import AudioFile, probe
-from hydroseg.service.recordings.formats.flac_reader import read_blocks
+from hydroseg.service.recordings.formats.compiled_reader import read_blocks
 from support.signals import write
 
 RATE = 11_025
