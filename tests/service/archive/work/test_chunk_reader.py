@@ -1,5 +1,6 @@
 """Files at recorders' rates, against the same files through soxr, as fa42c02 converted them."""
 
+import os
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,7 @@ from hydroseg.dsp import RATE, Band, Downsampler
 from hydroseg.service.archive.work import chunk_reader
 from hydroseg.service.recordings.formats.audio_file import AudioFile, probe
 from hydroseg.service.recordings.recording import Entry, Recording
-from support.archives import Segmenter, named
+from support.archives import Segmenter, named, results
 from support.signals import boat, changes_in, passages, run, sea, steps, write
 
 pytestmark = pytest.mark.slow
@@ -100,3 +101,18 @@ def test_the_edges_of_chunks_leave_no_trace(tmp_path, monkeypatch):
     whole = ticks(path)
     monkeypatch.setattr(chunk_reader, "CHUNK_S", 2)
     assert ticks(path)["power"][:9] == pytest.approx(whole["power"][:9], rel=1e-4)
+
+
+def test_the_job_count_does_not_matter_at_high_rates(hydroseg, tmp_path):
+    """The FLAC files hold two chunks, so a worker starts in the middle of a file."""
+    folder = tmp_path / "in"
+    sound = soxr.resample(scene(True), RATE, 96_000)
+    write((folder / named(0)).with_suffix(".flac"), sound, 96_000, "PCM_24")
+    os.link(next(folder.iterdir()), (folder / named(200)).with_suffix(".flac"))
+    write(folder / named(9000), steps((10, -40), (10, -30), rate=256_000), 256_000, "PCM_24")
+    for jobs in 1, 2:
+        options = "--format", "json", "--jobs", jobs, "--output", f"out{jobs}"
+        assert hydroseg.start("segment", folder, *options).wait() == 0
+    alone = results(tmp_path / "out1")
+    assert len(alone) > 1 and '"state":"end"' in "".join(alone.values())
+    assert results(tmp_path / "out2") == alone

@@ -1,12 +1,15 @@
+import random
 import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import soundfile
 
-from hydroseg.dsp import FlacLayout, decode_flac
-from hydroseg.service.recordings.formats.audio_file import AudioFile, probe
+from hydroseg.dsp import FlacLayout, decode_flac, unpack_24_bits
+from hydroseg.service.recordings.formats.audio_file import AudioFile, UnreadableFile, probe
 from hydroseg.service.recordings.formats.compiled_reader import read_blocks
+from support.flac_streams import RandomFlac, as_bytes, with_crc
 from support.signals import write
 
 RATE = 11_025
@@ -73,13 +76,9 @@ def test_ffmpegs_files_are_decoded_exactly(tmp_path, monkeypatch, options):
 
 
 def frame(number, subframe):
-    """Four samples of 16 bits in a stream of varying block size, with a slow, obvious checksum."""
-    bits = f"{0xFFF96008:032b}{number:08b}{3:08b}{0:08b}{subframe}"
-    bits += "0" * (-len(bits) % 8)
-    rest = int(bits, 2) << 16
-    while rest >> 16:
-        rest ^= 0x18005 << (rest.bit_length() - 17)
-    return (int(bits, 2) << 16 | rest).to_bytes(len(bits) // 8 + 2, "big")
+    """Four samples of 16 bits in a stream of varying block size."""
+    bits = with_crc(f"{0xFFF96008:032b}{number:08b}{3:08b}", 0x107) + subframe
+    return as_bytes(with_crc(bits + "0" * (-len(bits) % 8), 0x18005))
 
 
 def test_residuals_in_plain_bits_and_frames_that_are_numbered_by_sample_are_decoded():
@@ -107,10 +106,56 @@ def test_a_damaged_or_cut_file_gives_the_blocks_and_errors_that_libsndfile_gives
 
 
 def test_noise_after_a_valid_header_is_never_taken_for_a_frame():
-    rng = np.random.default_rng(0)
+    rng, header = np.random.default_rng(0), as_bytes(with_crc(f"{0xFFF8100800:040b}", 0x107))
     for size in rng.integers(0, 400, 3000):
-        data = b"\xff\xf8\x10\x08\x00\x00" + rng.bytes(size)
-        assert decode_flac(data, FlacLayout(1, 16, 192), 1, 1000)[2] == 0
+        assert decode_flac(header + rng.bytes(size), FlacLayout(1, 16, 192), 1, 1000)[2] == 0
+
+
+@pytest.mark.slow
+def test_absurd_fields_under_valid_checksums_give_what_libsndfile_gives(tmp_path):
+    """After a change to the kernel, also run it with NUMBA_BOUNDSCHECK=1 and a NUMBA_CACHE_DIR."""
+    path, rng, refusals = tmp_path / "a.flac", random.Random(0), []
+    for _ in range(600):
+        path.write_bytes(RandomFlac(rng, 0.005).file(1, rng.choice([8, 16, 24])))
+        with suppress(UnreadableFile):
+            file = probe(path)
+            expected = outcome(AudioFile.blocks, file, 1, 0, file.frames)
+            assert outcome(read_blocks, file, 1, 0, file.frames) == expected
+            refusals.append(bool(expected[1]))
+    assert 30 < sum(refusals) < len(refusals) - 300
+
+
+def test_a_stream_that_states_two_block_sizes_is_left_to_libsndfile(tmp_path):
+    path = write(tmp_path / "a.flac", varied(1), RATE, "PCM_24")
+    intact = path.read_bytes()
+    path.write_bytes(intact[:10] + (4100).to_bytes(2, "big") + intact[12:])
+    file = probe(path)
+    for start in range(0, file.frames - 9, 2001):
+        expected = outcome(AudioFile.blocks, file, 1, start, start + 9)
+        assert outcome(read_blocks, file, 1, start, start + 9) == expected
+
+
+@pytest.mark.parametrize("channel", [0, 3])
+def test_a_missing_channel_is_refused(channel):
+    with pytest.raises(ValueError, match=f"no channel {channel}"):
+        decode_flac(b"", FlacLayout(2, 16, 192), channel, 1)
+    with pytest.raises(ValueError, match=f"no channel {channel}"):
+        unpack_24_bits(b"", 2, channel)
+
+
+@pytest.mark.parametrize("channels", [1, 2, 5])
+def test_24_bit_samples_are_unpacked_exactly_until_the_file_ends(tmp_path, monkeypatch, channels):
+    monkeypatch.setattr(AudioFile, "block_frames", 7001)
+    path = write(tmp_path / "a.wav", varied(channels), RATE, "PCM_24")
+    file, expected = probe(path), soundfile.read(path, dtype="float32", always_2d=True)[0]
+    with monkeypatch.context() as patch:
+        patch.setattr(AudioFile, "_decode", lambda *_: pytest.fail("NumPy was asked"))
+        for channel in range(channels):
+            blocks = list(read_blocks(file, channel + 1, 5, file.frames, pytest.fail))
+            assert np.array_equal(np.concatenate(blocks), expected[5:, channel])
+    path.write_bytes(path.read_bytes()[:100_000])
+    cut = outcome(read_blocks, file, channels, 5, file.frames)
+    assert cut[1] and cut == outcome(AudioFile.blocks, file, channels, 5, file.frames)
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.aiff", "a.ogg", "removed.flac"])
