@@ -34,6 +34,7 @@ from .flac_frames import decode_flac as decode_flac
 from .input_monitor import InputState, UsualQuiet
 from .jit import when_compiling
 from .kernel_loading import load_kernels
+from .pcm_24 import unpack_24_bits as unpack_24_bits  # for the service, not public
 from .pipeline import Pipeline
 from .settings import Band, DetectorSettings, Hydrophone, Section, SegmenterSettings
 from .simulated_sea import DEMO_BOAT_S, DEMO_WHALE_S, demo_scene
