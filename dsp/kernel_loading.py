@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .boats.behaviour import segment_means
 from .features.ticks import FRAME_RATE, RATE
 from .jit import clear_ordinary_cache
 from .pipeline import Pipeline
@@ -31,3 +32,4 @@ def _call_every_kernel(band: Band, segmenter: SegmenterSettings) -> None:
     window = SlidingWindow(settings)
     window.extend(second[: 4 * FRAME_RATE] ** 2)
     window.likeliest_change([], FRAME_RATE, 3 * FRAME_RATE)
+    segment_means(np.arange(1.0, 30.0))  # the end of one does, with a search of its own

@@ -37,7 +37,7 @@ def behaviour_of(history: LevelHistory, seconds: slice, has_left: bool) -> Behav
     times_s = np.array(history.positions[seconds]) / RATE
     # A recorder that sleeps between files has heard a stay as long as any other.
     power = np.interp(np.arange(times_s[0], times_s[-1] + 0.5), times_s, history.power[seconds])
-    power = _segment_means(power)
+    power = segment_means(power)
     background = 10 ** (history.background_db[seconds][-1] / 10)
     has_background = not math.isnan(background)
     if has_background:
@@ -59,7 +59,7 @@ def behaviour_of(history: LevelHistory, seconds: slice, has_left: bool) -> Behav
     return "passed" if is_fading and not is_too_faint else None
 
 
-def _segment_means(power: Floats) -> Floats:
+def segment_means(power: Floats) -> Floats:
     """For each second, the power of the segment that it lies in."""
     padded = np.pad(power, _MEDIAN_S // 2, "edge")
     power = np.median(sliding_window_view(padded, _MEDIAN_S), axis=1)

@@ -45,7 +45,7 @@ def _trade_off(axes: Axes, evaluation: Evaluation) -> None:
         axes.annotate(", ".join(texts), point, xytext=(8, -14), textcoords="offset points")
     suggested = evaluation.advice.sensitivity
     chosen = points[scores.index(evaluation.at(suggested))]
-    name = "present" if evaluation.advice.doubts else "suggested"
+    name = "present" if evaluation.doubts else "suggested"
     axes.plot(*chosen, "o", ms=14, mfc="none", mew=2, color=_CHOSEN, label=f"{name}: {suggested:g}")
     widest = max(1.0, *(rate for rate, _ in points))
     axes.set(xlim=(-0.04 * widest, 1.2 * widest), ylim=(-6, 104), title="At each sensitivity")
@@ -80,7 +80,7 @@ def _rates(axes: Axes, evaluation: Evaluation) -> None:
 
 def _over_sensitivity(axes: Axes, evaluation: Evaluation, values: list[float]) -> None:
     axes.plot([score.sensitivity for score in evaluation.scores], values, "o-", color=_LINE, ms=4)
-    if not evaluation.advice.doubts:
+    if not evaluation.doubts:
         axes.axvline(evaluation.advice.sensitivity, color=_CHOSEN, label="suggested")
     axes.axvline(evaluation.present, color="0.3", ls=":", label="present")
     axes.set(xlim=(-0.03, 1.03))

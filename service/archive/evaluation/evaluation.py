@@ -30,6 +30,8 @@ class Evaluation:
     advice: SensitivityAdvice
     suppressed: dict[float, list[AlertPeriod]] | None = None
     """At each sensitivity. None with no site file."""
+    doubts: Sequence[str] = ()
+    """About the labels. With any, the present setting stays."""
 
     def at(self, sensitivity: float) -> AlertScore:
         return next(score for score in self.scores if score.sensitivity == sensitivity)
@@ -94,11 +96,11 @@ def assess(
             boats.append(Boat(label, loudest_s if label.closest_s is None else label.closest_s))
     scores = [score(sensitivity, alerts[sensitivity], boats, margin_s) for sensitivity in alerts]
     advice = advise(scores, present, coverage.total_s, most_per_day)
-    if labels and (doubts := _doubts(labels, axis, scores)):
+    if doubts := _doubts(labels, axis, scores) if labels else []:
         why = f"No setting is suggested, as the labels look wrong. {'. '.join(doubts)}."
-        advice = SensitivityAdvice(present, why, tuple(doubts))
+        advice = SensitivityAdvice(present, why)
     return Evaluation(
-        axis, labels, coverage.total_s, boats, unjudged, scores, present, advice, suppressed
+        axis, labels, coverage.total_s, boats, unjudged, scores, present, advice, suppressed, doubts
     )
 
 

@@ -22,7 +22,7 @@ def as_json(evaluation: Evaluation) -> str:
         "suggested": evaluation.advice.sensitivity,
         "why": evaluation.advice.why,
         "cautions": evaluation.cautions(),
-        "doubts": evaluation.advice.doubts,
+        "doubts": evaluation.doubts,
         "tables": [
             {
                 "labels": str(table.path),

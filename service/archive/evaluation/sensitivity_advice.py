@@ -12,7 +12,6 @@ MISS_WEIGHT = 3  # false alerts that are as bad as one missed boat
 class SensitivityAdvice(NamedTuple):
     sensitivity: float
     why: str
-    doubts: tuple[str, ...] = ()  # about the labels. With any, the present setting stays
 
 
 def advise(

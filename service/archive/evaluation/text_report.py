@@ -27,7 +27,7 @@ def report(evaluation: Evaluation, detailed: float) -> str:
         [line for caution in evaluation.cautions() for line in textwrap.wrap(caution, WIDTH)],
         textwrap.wrap(advice.why, WIDTH),
     ]
-    if not advice.doubts:
+    if not evaluation.doubts:
         parts[-1].append("Paste into the configuration:")
         parts.append(["[detector]", f"sensitivity = {advice.sensitivity}"])
     return "\n\n".join("\n".join(map(printable, part)) for part in parts if part)
@@ -85,7 +85,7 @@ def _curve(evaluation: Evaluation) -> list[str]:
             cells.append(f"{score.found}/{count} {score.found / count:4.0%}" if count else "-")
             cells += ["-" if s is None else str(round(s)) for s in (score.lead_s, score.delay_s)]
             cells.append(str(len(score.repeats)))
-        suggested = None if evaluation.advice.doubts else evaluation.advice.sensitivity
+        suggested = None if evaluation.doubts else evaluation.advice.sensitivity
         marks = {"present": evaluation.present, "suggested": suggested}
         mark = ", ".join(name for name, value in marks.items() if value == score.sensitivity)
         cells += [str(len(score.false)), format_rate(rate.per_day)]

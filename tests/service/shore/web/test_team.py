@@ -94,7 +94,8 @@ def test_a_damaged_entry_costs_only_itself(start_shore):
     shore.judge("a", "boat", note="blue hull")
     with shore.database.writing() as db:
         db.execute("UPDATE alert_history SET made_at = 'x' WHERE action = 'verdict'")
-    assert [value for _, _, value in steps(shore.json("/api/alerts/a"))] == ["boat", "blue hull"]
+    # The lost verdict is known from the alert's own row, and follows the entries that are whole.
+    assert [value for _, _, value in steps(shore.json("/api/alerts/a"))] == ["blue hull", "boat"]
 
 
 def test_on_a_phone_names_stay_text_and_no_secret_stays_in_a_form(start_shore, browser, webhook):
