@@ -59,8 +59,8 @@ class SharedPort:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             with listener, suppress(asyncio.CancelledError):
                 runner.get_loop().run_until_complete(self._accepting)
-            if self._relays:
-                runner.run(asyncio.wait(self._relays, timeout=_LINGER_S))
+            if relays := set(self._relays):  # a copy: the last one may end before the wait begins
+                runner.run(asyncio.wait(relays, timeout=_LINGER_S))
 
     async def _accept_all(self, listener: socket.socket) -> None:
         """Out of descriptors, asyncio's own server would log hundreds of tracebacks a second."""
